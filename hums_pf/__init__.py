@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 from hums_pf.errors import HumsError, InputError
 from hums_pf.estimate import Estimate
-from hums_pf.lazy import lazy_attributes
+from hums_pf.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from hums_pf.calibration import Calibration, load_calibration
-    from hums_pf.monitor import Monitor
+    from hums_pf.monitor.monitor import Monitor
 
 __version__ = "0.1.0"
 __all__ = ["Calibration", "Estimate", "HumsError", "InputError", "Monitor", "load_calibration"]

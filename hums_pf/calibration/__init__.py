@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from hums_pf.calibration.shipped import shipped_names
-from hums_pf.lazy import lazy_attributes
+from hums_pf.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from hums_pf.calibration.loading import (

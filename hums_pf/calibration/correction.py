@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hums_pf.calibration.section import Section
+from hums_pf.config.section import Section
 from hums_pf.models.interface import Model
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from hums_pf.calibration.section import Section
+from hums_pf.config.section import Section
 
 MAX_ZONES = 8
 

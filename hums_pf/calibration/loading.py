@@ -11,15 +11,15 @@ from typing import Any
 from hums_pf.calibration import settings
 from hums_pf.calibration.correction import Correction, read_correction
 from hums_pf.calibration.hazard import Hazard, read_hazards
-from hums_pf.calibration.measurement import Measurement, read_measurement
-from hums_pf.calibration.section import Section, nearest
 from hums_pf.calibration.shipped import shipped_names, shipped_path
-from hums_pf.calibration.toml_text import parse_toml, read_toml, to_toml
+from hums_pf.config.section import Section, nearest
+from hums_pf.config.toml_text import parse_toml, read_toml, to_toml
 from hums_pf.errors import InputError
-from hums_pf.features.frontend import FrontEnd, read_front_end
+from hums_pf.health.front_end import FrontEnd, read_front_end
 from hums_pf.models import read_model
 from hums_pf.models.interface import Model, Scope
 from hums_pf.models.load import Load
+from hums_pf.smc.measurement import Measurement, read_measurement
 
 FORMAT = 1
 

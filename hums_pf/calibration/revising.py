@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 
 from hums_pf.calibration.loading import Calibration, calibration_from_document, parse_calibration
-from hums_pf.calibration.measurement import MeasurementMap
-from hums_pf.calibration.toml_text import assignment
+from hums_pf.config.toml_text import assignment
 from hums_pf.errors import InputError
+from hums_pf.smc.measurement import MeasurementMap
 
 _NOTE = "# The map h as revised by gauge readings.\n"
 _MEASUREMENT_TABLE = re.compile(r"^\s*\[measurement\].*?(?=^\s*\[|\Z)", re.MULTILINE | re.DOTALL)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from hums_pf.calibration.section import Section
+from hums_pf.config.section import Section
 
 MIN_PARTICLES, MAX_PARTICLES = 10, 1_000_000
 MOST_STRIDES_PER_HORIZON = 100_000

@@ -10,7 +10,7 @@ from importlib import import_module
 from hums_pf import __version__
 from hums_pf.errors import HumsError, InputError, needs_ground_extra, printable
 
-# Each is a module of this package with EXAMPLE, configure(parser) and run(args).
+# Each is a module of `commands` with EXAMPLE, configure(parser) and run(args).
 COMMANDS = {
     "demo": "the UH-60 carrier plate, start to end",
     "replay": "one estimate per row of a log",
@@ -44,7 +44,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         )
         # Only the chosen command is imported: the service must not load the ground tools.
         if arguments and arguments[0] == name:
-            module = import_module(f"hums_pf.cli.{name}")
+            module = import_module(f"hums_pf.cli.commands.{name}")
             example = "\n".join(f"  {line.strip()}" for line in module.EXAMPLE.strip().splitlines())
             command.description, command.epilog = module.__doc__, f"example:\n{example}"
             command.set_defaults(run_command=module.run)

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hums_pf.errors import InputError
-from hums_pf.features.arrays import Floats
 from hums_pf.features.average import Average, synchronous_average
 from hums_pf.features.gearbox import Channel, Gearbox, Shaft
 from hums_pf.features.indicators import ResidualHistory, check_resolves, condition_indicators
 from hums_pf.features.quality import check_samples, check_vibration
 from hums_pf.features.tachometer import Rotation, find_pulses, track_rotation
+from hums_pf.support.arrays import Floats
 
 _LOG = logging.getLogger("hums_pf.features")
 _MIN_COVERED = 0.5  # of the record, by tachometer pulses

@@ -1,7 +1,5 @@
-"""The array types of this package."""
+"""A released import path. The code is in `hums_pf.support.arrays`."""
 
-import numpy as np
-from numpy.typing import NDArray
+from hums_pf.support.arrays import Floats, Integers
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.intp]
+__all__ = ["Floats", "Integers"]

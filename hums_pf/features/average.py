@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hums_pf.errors import InputError
-from hums_pf.features.arrays import Floats
 from hums_pf.features.tachometer import Rotation
+from hums_pf.support.arrays import Floats
 
 DEFAULT_MIN_REVOLUTIONS = 4
 _REACH = 12  # samples either side that the interpolation uses

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hums_pf.calibration.section import Section, nearest
-from hums_pf.calibration.toml_text import read_toml
+from hums_pf.config.section import Section, nearest
+from hums_pf.config.toml_text import read_toml
 from hums_pf.features.average import DEFAULT_MIN_REVOLUTIONS
 from hums_pf.features.indicators import DEFAULT_HARMONICS, Gear
-from hums_pf.features.versions import check_format
+from hums_pf.support.formats import check_format
 
 FORMAT = 1
 _MAX_TEETH = 5000

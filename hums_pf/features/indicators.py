@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hums_pf.errors import InputError
-from hums_pf.features.arrays import Floats, Integers
+from hums_pf.support.arrays import Floats, Integers
 
 DEFAULT_HARMONICS = 3
 INDICATORS = (

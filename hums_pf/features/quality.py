@@ -3,7 +3,7 @@
 import numpy as np
 
 from hums_pf.errors import InputError
-from hums_pf.features.arrays import Floats
+from hums_pf.support.arrays import Floats
 
 _MIN_SAMPLES = 64
 _MAX_MAGNITUDE = 1e30  # its fourth power must still be a float

@@ -10,7 +10,7 @@ from typing import Any
 from hums_pf.errors import InputError
 from hums_pf.features.analysis import Analyser
 from hums_pf.features.gearbox import Gearbox
-from hums_pf.features.records import Record, natural_order
+from hums_pf.features.recordings.files import Record, natural_order
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hums_pf.features.arrays import Floats
+from hums_pf.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hums_pf.errors import InputError
-from hums_pf.features.arrays import Floats, Integers
+from hums_pf.support.arrays import Floats, Integers
 
 _MIN_PULSES = 3
 _LEVEL_BLOCKS = 5

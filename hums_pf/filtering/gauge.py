@@ -3,13 +3,13 @@
 import math
 from typing import TYPE_CHECKING
 
-from hums_pf import keys
-from hums_pf.calibration.measurement import Measurement, MeasurementMap
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.filtering.particle_filter import ParticleFilter
+from hums_pf.kernels import keys
+from hums_pf.smc.measurement import Measurement, MeasurementMap
 
 if TYPE_CHECKING:
-    from hums_pf.filtering.watch import Evidence
+    from hums_pf.filtering.screening import Evidence
 
 _MOST_KNOTS = 128
 # The revision is spread over at least this many times its size, which keeps every slope of h

@@ -1,13 +1,13 @@
 """The inner loop: move the particles to a reading's cycle, and weigh them against it."""
 
-from hums_pf import keys
 from hums_pf.calibration.loading import Calibration
-from hums_pf.filtering.cloud import Cloud, Expectation
-from hums_pf.filtering.sensor import SensedDynamics, Sensor
+from hums_pf.kernels import keys
 from hums_pf.kernels.draws import add_normal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.weights import nearest_miss, survey
 from hums_pf.models.interface import Course
+from hums_pf.smc.cloud import Cloud, Expectation
+from hums_pf.smc.sensor import SensedDynamics, Sensor
 
 
 class ParticleFilter:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hums_pf.errors import InputError
+from hums_pf.support.arrays import Floats
 
-Floats = NDArray[np.float64]
 Booleans = NDArray[np.bool_]
 
 _ROUNDING = 1 + 1e-12  # a prediction exactly on a bound is inside it

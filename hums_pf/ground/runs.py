@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hums_pf.errors import InputError
-from hums_pf.ground.metrics import Floats
 from hums_pf.logs import Log, LogColumns, Reading
+from hums_pf.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

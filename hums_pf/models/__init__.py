@@ -5,23 +5,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from hums_pf.calibration.section import Section
+    from hums_pf.config.section import Section
     from hums_pf.models.interface import Model, Scope
 
 ModelReader = Callable[["Section", "Scope"], "Model"]
 
 # The calibration's model.kind -> "module:reader", imported only when a calibration asks for it.
 _MODELS: dict[str, str | ModelReader] = {
-    "linear": "hums_pf.models.linear:Linear",
-    "exponential": "hums_pf.models.exponential:Exponential",
-    "power": "hums_pf.models.power:Power",
-    "table": "hums_pf.models.table:Table",
-    "paris": "hums_pf.models.paris:Paris",
-    "paris-two-tip": "hums_pf.models.paris_two_tip:ParisTwoTip",
-    "population": "hums_pf.models.population:Population",
-    "regimes": "hums_pf.models.regimes:Regimes",
-    "arima": "hums_pf.models.arima:Arima",
-    "anfis": "hums_pf.models.anfis:Anfis",
+    "linear": "hums_pf.models.laws.linear:Linear",
+    "exponential": "hums_pf.models.laws.exponential:Exponential",
+    "power": "hums_pf.models.laws.power:Power",
+    "table": "hums_pf.models.laws.table:Table",
+    "paris": "hums_pf.models.laws.paris:Paris",
+    "paris-two-tip": "hums_pf.models.laws.paris_two_tip:ParisTwoTip",
+    "population": "hums_pf.models.laws.population:Population",
+    "regimes": "hums_pf.models.regimes.model:Regimes",
+    "arima": "hums_pf.models.arima.model:Arima",
+    "anfis": "hums_pf.models.anfis.model:Anfis",
 }
 
 

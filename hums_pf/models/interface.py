@@ -13,7 +13,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from hums_pf.calibration.section import Section
+from hums_pf.config.section import Section
 from hums_pf.kernels.draws import add_normal
 from hums_pf.kernels.jit import Doubles, Singles
 from hums_pf.kernels.memory import doubles, singles

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hums_pf import portable
-from hums_pf.calibration.section import Section
+from hums_pf.config.section import Section
 
 MOST_FACTOR = 1e12
 

@@ -10,7 +10,7 @@ from abc import abstractmethod
 import numpy as np
 
 from hums_pf import portable
-from hums_pf.calibration.section import Section
+from hums_pf.config.section import Section
 from hums_pf.kernels import growth
 from hums_pf.kernels.draws import add_normal, fill_epanechnikov, fill_normal_pair, fill_student
 from hums_pf.kernels.jit import Doubles, Singles

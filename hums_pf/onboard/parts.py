@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Mapping
 
 from hums_pf.errors import InputError
-from hums_pf.onboard.channel import Channel
-from hums_pf.onboard.folder import Record, Setup, StateFolder
-from hums_pf.onboard.recovery import new_monitor
-from hums_pf.storage import write_atomically
+from hums_pf.onboard.part import MonitoredPart
+from hums_pf.onboard.state.folder import Record, Setup, StateFolder
+from hums_pf.onboard.state.recovery import new_monitor
+from hums_pf.support.storage import write_atomically
 
 MAX_PARTS = 512
 _REHEARSALS = 3
@@ -24,7 +24,7 @@ class Parts:
         acknowledged: Mapping[str, int],
         say: Callable[[str], None],
     ) -> None:
-        self.channels: dict[tuple[int, str | None], Channel] = {}
+        self.channels: dict[tuple[int, str | None], MonitoredPart] = {}
         self._folder = folder
         self._setups = dict(setups)
         distinct = {setup.calibration.checksum: setup for setup in setups.values()}
@@ -38,7 +38,7 @@ class Parts:
         for number in setups:
             self.find(number, None)
 
-    def find(self, number: int, unit: str | None) -> Channel | None:
+    def find(self, number: int, unit: str | None) -> MonitoredPart | None:
         """The part's channel, begun if it is new. None if no calibration is given for it."""
         channel = self.channels.get((number, unit))
         if channel is not None or number not in self._setups:
@@ -50,7 +50,7 @@ class Parts:
             )
         setup = self._setups[number]
         record = self._folder.prepare(number, unit, setup, self._fields[setup.calibration.checksum])
-        channel = Channel(self._folder, record, setup)
+        channel = MonitoredPart(self._folder, record, setup)
         try:
             self._folder.enter(record)
         except OSError:
@@ -74,7 +74,7 @@ class Parts:
         for channel in self.channels.values():
             channel.close()
 
-    def _add(self, channel: Channel, setup: Setup) -> None:
+    def _add(self, channel: MonitoredPart, setup: Setup) -> None:
         key = (channel.record.channel, channel.record.unit)
         self.channels[key], self._setup_of_part[key] = channel, setup
 
@@ -83,7 +83,7 @@ class Parts:
         given = self._setups.get(record.channel)
         difference = _difference(record, given) if given else None
         setup = given if given and not difference else folder.setup_of(record)
-        channel = Channel(folder, record, setup, acknowledged)
+        channel = MonitoredPart(folder, record, setup, acknowledged)
         for note in channel.notes:
             say(f"{record.name}: {note}")
         if difference:

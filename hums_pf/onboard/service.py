@@ -10,14 +10,14 @@ from typing import NamedTuple
 from firmware_bridge.link import Arrival, HostLink
 from firmware_bridge.messages import AckMessage, Outcome, ReadingMessage, Tag
 from hums_pf.errors import InputError
-from hums_pf.onboard.channel import CHECKPOINT_EVERY, Channel
-from hums_pf.onboard.console import Console
-from hums_pf.onboard.folder import Setup, StateFolder, part_name
-from hums_pf.onboard.journal import Entry
+from hums_pf.onboard.display.console import Console
+from hums_pf.onboard.messages import estimate_message, values_of
+from hums_pf.onboard.part import CHECKPOINT_EVERY, MonitoredPart
 from hums_pf.onboard.parts import Parts
-from hums_pf.onboard.refusals import Refusals
-from hums_pf.onboard.replies import estimate_message, values_of
-from hums_pf.onboard.status import withdraw_status, write_status
+from hums_pf.onboard.state.folder import Setup, StateFolder, part_name
+from hums_pf.onboard.state.journal import Entry
+from hums_pf.onboard.state.refusals import Refusals
+from hums_pf.onboard.state.status import withdraw_status, write_status
 
 DEFAULT_STALE_SECONDS = 30.0
 TICK_SECONDS = 0.1
@@ -93,7 +93,7 @@ class Service:
         self.parts.close()
         self._refusals.close()
 
-    def is_current(self, channel: Channel) -> bool:
+    def is_current(self, channel: MonitoredPart) -> bool:
         return time.monotonic() < self.status.current_until.get(channel.record.identity, -math.inf)
 
     def _take_next(self) -> bool:
@@ -135,7 +135,7 @@ class Service:
             return
         self._record(channel, arrival)
 
-    def _apply(self, channel: Channel, arrival: Arrival) -> None:
+    def _apply(self, channel: MonitoredPart, arrival: Arrival) -> None:
         tag, reading = arrival.reading.tag, values_of(arrival.reading)
         start = time.perf_counter()
         channel.monitor.observe(*reading)
@@ -151,7 +151,7 @@ class Service:
         now, latency_ms = round(time.time(), 3), round(1e3 * latency, 3)
         channel.unsaved = Entry(self._order, now, latency_ms, tag.boot, tag.sequence, reading, row)
 
-    def _record(self, channel: Channel, arrival: Arrival) -> None:
+    def _record(self, channel: MonitoredPart, arrival: Arrival) -> None:
         record, before, entry = channel.record, channel.last, channel.unsaved
         assert entry is not None
         start = time.perf_counter()
@@ -191,12 +191,12 @@ class Service:
         self._link.send(AckMessage(message.tag, outcome))
         self._counts[_OUTCOME_COUNTERS[outcome]] += 1
 
-    def _send_last_estimate(self, channel: Channel, tag: Tag | None = None) -> None:
+    def _send_last_estimate(self, channel: MonitoredPart, tag: Tag | None = None) -> None:
         if (last := channel.last) is not None and self._link.port.is_open:
             tag = tag or Tag(channel.record.channel, last.boot, last.sequence)
             self._link.send(estimate_message(tag, last.estimate, not self.is_current(channel)))
 
-    def _checkpoint(self, channel: Channel) -> None:
+    def _checkpoint(self, channel: MonitoredPart) -> None:
         try:
             channel.checkpoint()
         except OSError as error:

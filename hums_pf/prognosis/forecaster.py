@@ -5,18 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hums_pf import keys, portable
+from hums_pf import portable
 from hums_pf.calibration.loading import Calibration
 from hums_pf.estimate import DamageBand
 from hums_pf.filtering.particle_filter import ParticleFilter
-from hums_pf.kernels import passage
+from hums_pf.kernels import keys, passage
 from hums_pf.kernels.draws import fill_epanechnikov, fill_lognormal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.resampling import gather
 from hums_pf.models.interface import KEYS_PER_STRIDE, Course
-from hums_pf.prognosis.critical import critical_damages
 from hums_pf.prognosis.distribution import RulDistribution, sorted_quantile
+from hums_pf.prognosis.hazard_samples import critical_damages
 
 _NOISE = {"sampled": "model", "expectation": "none", "epanechnikov": "epanechnikov"}
 # A large cloud travels in blocks whose work arrays fit the processor's cache.

@@ -15,7 +15,7 @@ from hums_pf.tables.layout import find_layout
 from hums_pf.tables.names import Column, as_column, bracketed_unit, matches
 from hums_pf.tables.numbers import NumberColumn
 from hums_pf.tables.options import LOOK_AHEAD_ROWS, TableOptions
-from hums_pf.tables.records import Record, read_records
+from hums_pf.tables.rows import Record, read_records
 from hums_pf.tables.source import Line, LookAhead, Source, quoted
 from hums_pf.tables.times import TimeColumn
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from hums_pf import InputError, load_calibration
 from hums_pf.calibration import parse_calibration, shipped_names
-from hums_pf.calibration.measurement import MeasurementMap
 from hums_pf.calibration.revising import with_map
-from hums_pf.calibration.toml_text import to_toml
+from hums_pf.config.toml_text import to_toml
+from hums_pf.smc.measurement import MeasurementMap
 from tests.support.models import calibration
 
 TABLE = {"kind": "table", "damage": [1, 2, 3], "rate": [1, 1, 1]}

@@ -1,8 +1,8 @@
 import pytest
 
 from hums_pf import load_calibration
-from hums_pf.carrier_plate import CALIBRATION, GAUGE, simulated_crack
 from hums_pf.cli.main import COMMANDS, main
+from hums_pf.simulation.carrier_plate import CALIBRATION, GAUGE, simulated_crack
 from tests.support.cli import run_cli
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hums_pf.features.index_file import load_index
+from hums_pf.features.index.file import load_index
 from hums_pf.logs import read_log
 from tests.support.cli import jsonl, run_cli
 

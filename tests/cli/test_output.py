@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from hums_pf.cli.output import FORMATS, write_rows
+from hums_pf.cli.shared.output import FORMATS, write_rows
 from hums_pf.logs import read_log
 
 ROW = {"unit": "A", "cycle": 1234567.5, "damage": 0.1 + 0.2, "rul": None, "flags": ["gap", "jump"]}

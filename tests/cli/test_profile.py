@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from hums_pf import InputError
-from hums_pf.onboard.profile_file import load_profile
+from hums_pf.onboard.profiling.file import load_profile
 from tests.support.onboard import command
 
 SMALL = ("profile", "--calib", "uh60-carrier-plate", "--cycles", 30, "--particles", 128)
@@ -31,8 +31,9 @@ def test_a_missed_deadline_fails_and_the_figures_add_up(tmp_path, capsys):
 def test_a_generous_deadline_is_met_without_the_ground_libraries():
     script = (
         "import sys; sys.modules.update(scipy=None, matplotlib=None, tqdm=None, openpyxl=None);"
-        "from hums_pf.onboard import profiling; profiling._MOST_PARTICLES = 1000;"
-        "from hums_pf.cli import run, board, history, state, main; sys.exit(main.main())"
+        "from hums_pf.onboard.profiling import measure; measure._MOST_PARTICLES = 1000;"
+        "from hums_pf.cli.commands import run, board, history, state;"
+        "from hums_pf.cli import main; sys.exit(main.main())"
     )
     arguments = map(str, (*SMALL, "--deadline-ms", 1e6))
     table = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)

@@ -5,7 +5,7 @@ from hums_pf import InputError
 from hums_pf.features.analysis import Analyser
 from hums_pf.features.gearbox import gearbox_from_document
 from hums_pf.features.quality import check_vibration
-from hums_pf.features.records import read_record
+from hums_pf.features.recordings.files import read_record
 from hums_pf.features.simulate import PlanetaryStage
 
 RATE = 20_000

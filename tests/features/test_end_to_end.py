@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from hums_pf import Monitor, load_calibration
-from hums_pf.calibration.toml_text import parse_toml
-from hums_pf.features.frontend import FrontEnd
-from hums_pf.features.index_file import with_front_end
-from hums_pf.features.onset import OnsetRule
+from hums_pf.config.toml_text import parse_toml
+from hums_pf.features.index.file import with_front_end
+from hums_pf.health.front_end import FrontEnd
+from hums_pf.health.onset import OnsetRule
 from tests.support.cli import HUMS_PF, jsonl, run_cli
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "vibration" / "crack_to_rul.py"

@@ -4,9 +4,9 @@ import math
 import pytest
 
 from hums_pf import InputError
-from hums_pf.calibration.section import Section
-from hums_pf.features.frontend import read_front_end
-from hums_pf.features.onset import Alarm, OnsetRule
+from hums_pf.config.section import Section
+from hums_pf.health.front_end import read_front_end
+from hums_pf.health.onset import Alarm, OnsetRule
 
 SCALING = {"columns": ["a", "b"], "mean": [1.0, 10.0], "sd": [2.0, 5.0]}
 INDEX = {**SCALING, "kind": "max", "whitening": [[1, -1], [0, 1]], "zero": -1, "threshold": 3}

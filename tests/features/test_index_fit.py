@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from hums_pf import InputError
-from hums_pf.features.fusion import KINDS
-from hums_pf.features.index_fit import fit_index
-from hums_pf.features.index_rows import IndexFollower
-from hums_pf.features.thresholds import chance_of_at_least, gaussian_limit
-from hums_pf.features.trend import rank_indicators
+from hums_pf.features.index.apply import IndexFollower
+from hums_pf.features.index.fit import fit_index
+from hums_pf.features.index.gaussian_limits import chance_of_at_least, gaussian_limit
+from hums_pf.features.index.trend import rank_indicators
+from hums_pf.health.fusion import KINDS
 
 MIXING = np.array([[1.0, 60.0, -0.002], [0.0, 50.0, 0.005], [0.0, 0.0, 0.004]])
 NAMES = ["a", "b", "c"]

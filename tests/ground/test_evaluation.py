@@ -6,12 +6,12 @@ import pytest
 
 from hums_pf import InputError
 from hums_pf.calibration import calibration_from_document
-from hums_pf.ground.baselines import extended_kalman, fleet_average
-from hums_pf.ground.evaluation import KALMAN, PRODUCT, Protocol, compare, evaluate
-from hums_pf.ground.evaluation_file import load_evaluation, save_evaluation
+from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average
+from hums_pf.ground.evaluation.file import load_evaluation, save_evaluation
+from hums_pf.ground.evaluation.predictors import Forecast, Track, monitor_predictor
+from hums_pf.ground.evaluation.protocol import KALMAN, PRODUCT, Protocol, compare, evaluate
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import make_fleet, make_run
-from hums_pf.ground.tracking import Forecast, Track, monitor_predictor
 from tools.validation.datasets import ALLOY, VIRKLER
 
 WIENER = {

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from hums_pf.curve import Curve
 from hums_pf.kernels.curves import interpolate
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import weighted_moments
 from hums_pf.kernels.rejuvenation import jitter
 from hums_pf.kernels.weights import normalise, penalise
+from hums_pf.support.curve import Curve
 
 
 @pytest.mark.parametrize("size", [1, 31, 32, 1001, 100_000])

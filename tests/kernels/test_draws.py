@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from hums_pf import keys
+from hums_pf.kernels import keys
 from hums_pf.kernels.draws import fill_epanechnikov, fill_lognormal, fill_normal_pair, fill_student
 
 SIGMAS = 4.5

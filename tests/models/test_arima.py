@@ -6,8 +6,8 @@ from statsmodels.tsa.arima_process import ArmaProcess
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from hums_pf import InputError, Monitor, load_calibration
-from hums_pf.models.arima import _MOST_SCHEDULED, _schedule
-from hums_pf.models.arima_system import is_stationary
+from hums_pf.models.arima.model import _MOST_SCHEDULED, _schedule
+from hums_pf.models.arima.system import is_stationary
 from hums_pf.models.stepping import MOST_STEPS
 from tests.support.models import calibration, document, feed
 from tools.validation.plain_series import arima_steps, passage

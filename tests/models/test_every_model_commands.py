@@ -10,11 +10,11 @@ from firmware_bridge.board import Board
 from firmware_bridge.messages import Outcome
 from firmware_bridge.pty_port import PtyPort
 from hums_pf import load_calibration
-from hums_pf.fleet import replay
 from hums_pf.ground.fitting import FITTERS
 from hums_pf.logs import Reading
-from hums_pf.onboard.channel import CHECKPOINT_EVERY
-from hums_pf.onboard.replies import reading_message
+from hums_pf.monitor.pool import replay
+from hums_pf.onboard.messages import reading_message
+from hums_pf.onboard.part import CHECKPOINT_EVERY
 from tests.support.cli import jsonl, run_cli
 from tests.support.every_model import (
     SOURCES,

@@ -19,7 +19,7 @@ from firmware_bridge.codec import FrameDecoder, encode
 from firmware_bridge.faults import FAULTS
 from firmware_bridge.messages import AckMessage, Outcome, ReadingMessage, Status, Tag
 from firmware_bridge.pty_port import PtyPort
-from hums_pf.onboard.records import read_state
+from hums_pf.onboard.state.reader import read_state
 from tests.support.cli import run_cli
 from tools.arm import firmware
 from tools.endurance.faulty_line import send_over_faulty_line

@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 from hums_pf import InputError, Monitor
-from hums_pf.onboard.channel import CHECKPOINT_EVERY
-from hums_pf.onboard.journal import Entry, JournalReader, Values, entry_line, header_line
-from hums_pf.onboard.sealed import seal
+from hums_pf.onboard.part import CHECKPOINT_EVERY
+from hums_pf.onboard.state.checksummed import seal
+from hums_pf.onboard.state.journal import Entry, JournalReader, Values, entry_line, header_line
 from tests.support.onboard import Bench, history, replayed, setup_of
 from tools.endurance.rig import awkward_readings
 

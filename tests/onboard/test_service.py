@@ -14,10 +14,10 @@ from hums_pf.calibration import load_calibration, shipped_names
 from hums_pf.estimate import FLAGS
 from hums_pf.logs import Reading
 from hums_pf.onboard import parts
-from hums_pf.onboard.panel import panel_lines
-from hums_pf.onboard.records import read_state
-from hums_pf.onboard.refusals import read_refusals
-from hums_pf.onboard.simulation import simulated_life
+from hums_pf.onboard.display.panel import panel_lines
+from hums_pf.onboard.state.reader import read_state
+from hums_pf.onboard.state.refusals import read_refusals
+from hums_pf.simulation.life import simulated_life
 from tests.support.onboard import Bench, history, replayed, setup_of
 from tools.endurance.rig import awkward_readings
 

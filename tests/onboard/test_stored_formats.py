@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from firmware_bridge.messages import Outcome
-from hums_pf.onboard.folder import Setup
-from hums_pf.onboard.records import read_state
+from hums_pf.onboard.state.folder import Setup
+from hums_pf.onboard.state.reader import read_state
 from tests.support.onboard import Bench, history
 
 STORED = sorted((Path(__file__).parent / "stored").iterdir())

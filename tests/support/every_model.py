@@ -13,13 +13,14 @@ import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
 
-from hums_pf import Monitor, keys, load_calibration
+from hums_pf import Monitor, load_calibration
 from hums_pf.calibration import calibration_from_document, shipped_names
 from hums_pf.estimate import ALERTS, FLAGS
 from hums_pf.filtering.particle_filter import ParticleFilter
+from hums_pf.kernels import keys
 from hums_pf.logs import Reading
 from hums_pf.models.interface import Course
-from hums_pf.onboard.simulation import unfuser
+from hums_pf.simulation.life import unfuser
 
 _EXAMPLES = Path(__file__).parents[1] / "models" / "examples"
 SOURCES = {name: name for name in shipped_names()} | {

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
-    ["tests.support.every_model", "hums_pf.cli.evaluate", "hums_pf.cli.profile"]
+    ["tests.support.every_model", "hums_pf.cli.commands.evaluate", "hums_pf.cli.commands.profile"]
 )
 
 

@@ -10,12 +10,12 @@ from firmware_bridge.messages import AckMessage, EstimateMessage, Tag
 from firmware_bridge.pty_port import PtyPort
 from hums_pf.calibration import load_calibration
 from hums_pf.cli.main import main
-from hums_pf.fleet import replay
-from hums_pf.onboard.console import Console
-from hums_pf.onboard.folder import Setup, owned
-from hums_pf.onboard.records import merged_entries, read_state
-from hums_pf.onboard.replies import reading_message
+from hums_pf.monitor.pool import replay
+from hums_pf.onboard.display.console import Console
+from hums_pf.onboard.messages import reading_message
 from hums_pf.onboard.service import Service
+from hums_pf.onboard.state.folder import Setup, owned
+from hums_pf.onboard.state.reader import merged_entries, read_state
 from tools.endurance.rig import CALIBRATION, wait_until
 
 PARTICLES = 128

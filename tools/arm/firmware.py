@@ -20,7 +20,7 @@ import firmware_bridge
 from firmware_bridge.port import SerialPort
 from firmware_bridge.pty_port import PtyPort
 from hums_pf.logs import Reading
-from hums_pf.onboard.records import read_state
+from hums_pf.onboard.state.reader import read_state
 from tools.endurance.rig import (
     ServiceProcess,
     awkward_readings,

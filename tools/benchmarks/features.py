@@ -12,7 +12,7 @@ import numpy as np
 
 from hums_pf.features.analysis import Analyser
 from hums_pf.features.gearbox import Gearbox, gearbox_from_document
-from hums_pf.features.records import read_record
+from hums_pf.features.recordings.files import read_record
 from hums_pf.features.simulate import PlanetaryStage
 
 SECONDS, RATE = 2.0, 100_000

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from hums_pf import Calibration, Monitor, load_calibration
-from hums_pf.onboard.simulation import simulated_life
+from hums_pf.simulation.life import simulated_life
 from tools.benchmarks.plain_numpy import PLAIN
 from tools.validation.markdown import print_header, print_row
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from firmware_bridge.board import Board
 from firmware_bridge.faults import Faults
 from firmware_bridge.pty_port import PtyPort
-from hums_pf.onboard.records import read_state
-from hums_pf.onboard.replies import reading_message
+from hums_pf.onboard.messages import reading_message
+from hums_pf.onboard.state.reader import read_state
 from tools.endurance.rig import (
     PATIENCE_SECONDS,
     ServiceProcess,

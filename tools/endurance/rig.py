@@ -16,7 +16,7 @@ from typing import Any, Self
 
 from hums_pf.calibration import load_calibration
 from hums_pf.logs import Reading
-from hums_pf.onboard.simulation import simulated_life
+from hums_pf.simulation.life import simulated_life
 
 HUMS_PF = (sys.executable, "-m", "hums_pf")
 CALIBRATION = "uh60-carrier-plate"

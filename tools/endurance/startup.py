@@ -7,8 +7,8 @@ from pathlib import Path
 
 from firmware_bridge.board import Board
 from firmware_bridge.pty_port import PtyPort
-from hums_pf.onboard.channel import CHECKPOINT_EVERY
-from hums_pf.onboard.replies import reading_message
+from hums_pf.onboard.messages import reading_message
+from hums_pf.onboard.part import CHECKPOINT_EVERY
 from tools.endurance.rig import CALIBRATION, PATIENCE_SECONDS, ServiceProcess, awkward_readings
 
 CHANNELS = 16

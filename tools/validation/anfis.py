@@ -10,14 +10,15 @@ import numpy as np
 
 from hums_pf import Calibration
 from hums_pf.calibration import calibration_from_document
-from hums_pf.ground.evaluation import Protocol, compare
-from hums_pf.ground.fitting import anfis, fit
-from hums_pf.ground.fitting.anfis_training import train
-from hums_pf.ground.fitting.draft import Settings
-from hums_pf.ground.fitting.series import read_history
-from hums_pf.ground.metrics import Floats
+from hums_pf.ground.evaluation.predictors import Forecast, Predictor, Track, monitor_predictor
+from hums_pf.ground.evaluation.protocol import Protocol, compare
+from hums_pf.ground.fitting import fit
+from hums_pf.ground.fitting.anfis import fit as anfis
+from hums_pf.ground.fitting.anfis.training import train
+from hums_pf.ground.fitting.prepare.resampled_runs import read_history
+from hums_pf.ground.fitting.writing.draft import Settings
 from hums_pf.ground.runs import Fleet, Run
-from hums_pf.ground.tracking import Forecast, Predictor, Track, monitor_predictor
+from hums_pf.support.arrays import Floats
 from tools.validation.datasets import ALLOY, BATTERIES, CUTTERS, VIRKLER
 from tools.validation.markdown import percent, print_header, print_row
 from tools.validation.plain_series import anfis_steps, first_lags, passage, print_speed

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hums_pf import Calibration, load_calibration
-from hums_pf.ground.evaluation import FLEET_AVERAGE, PRODUCT, Protocol, evaluate
+from hums_pf.ground.evaluation.protocol import FLEET_AVERAGE, PRODUCT, Protocol, evaluate
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import Fleet, make_fleet, make_run
 from tools.validation.datasets import ALLOY, BATTERIES, CUTTERS, VIRKLER

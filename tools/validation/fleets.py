@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from hums_pf.ground.metrics import Floats
 from hums_pf.ground.runs import Fleet, Run, make_fleet, make_run
+from hums_pf.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import numpy as np
 from hums_pf import Calibration
 from hums_pf.calibration import calibration_from_document
 from hums_pf.ground import metrics
+from hums_pf.ground.evaluation.predictors import monitor_predictor, prediction_rows
 from hums_pf.ground.fitting import fit
-from hums_pf.ground.fitting.correction import change_pace
+from hums_pf.ground.fitting.correction_loop import change_pace
 from hums_pf.ground.runs import Fleet, Run, first_crossing, make_run
-from hums_pf.ground.tracking import monitor_predictor, prediction_rows
 from tools.validation.datasets import VIRKLER
 from tools.validation.markdown import percent, print_header, print_row
 

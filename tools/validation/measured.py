@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hums_pf import HumsError
-from hums_pf.ground.evaluation import FLEET_AVERAGE, KALMAN, PRODUCT, Protocol, evaluate
+from hums_pf.ground.evaluation.protocol import FLEET_AVERAGE, KALMAN, PRODUCT, Protocol, evaluate
 from hums_pf.ground.fitting import fit
 from tools.validation.datasets import ALLOY, ALLOY_LONG, BATTERIES, BEARINGS, CUTTERS, VIRKLER
 from tools.validation.markdown import percent, print_header, print_row

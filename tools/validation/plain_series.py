@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hums_pf import Calibration, Monitor
-from hums_pf.ground.metrics import Floats
+from hums_pf.support.arrays import Floats
 from tools.validation.markdown import print_header, print_row
 
 Document = Mapping[str, Any]

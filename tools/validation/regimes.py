@@ -10,12 +10,12 @@ import numpy as np
 
 from hums_pf import Calibration, HumsError, Monitor, load_calibration
 from hums_pf.calibration import calibration_from_document
-from hums_pf.ground.evaluation import PRODUCT, evaluate
+from hums_pf.ground.evaluation.protocol import PRODUCT, evaluate
 from hums_pf.ground.fitting import fit
-from hums_pf.ground.fitting.component import reduce_features
-from hums_pf.ground.metrics import Floats
+from hums_pf.ground.fitting.prepare.component import reduce_features
 from hums_pf.ground.runs import Fleet, Run, make_fleet, make_run, read_fleet
 from hums_pf.logs import LogColumns
+from hums_pf.support.arrays import Floats
 from tools.validation.datasets import CUTTERS
 from tools.validation.markdown import percent, print_header, print_row
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hums_pf.ground.baselines import fleet_average
-from hums_pf.ground.evaluation import FLEET_AVERAGE, PRODUCT, compare
+from hums_pf.ground.evaluation.baselines import fleet_average
+from hums_pf.ground.evaluation.predictors import monitor_predictor
+from hums_pf.ground.evaluation.protocol import FLEET_AVERAGE, PRODUCT, compare
 from hums_pf.ground.fitting import fit
-from hums_pf.ground.metrics import Floats
-from hums_pf.ground.tracking import monitor_predictor
+from hums_pf.support.arrays import Floats
 from tools.validation.fleets import KINDS, Kind
 from tools.validation.markdown import percent, print_header, print_row
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from hums_pf import HumsError
 from hums_pf.features.analysis import Analyser
-from hums_pf.features.arrays import Floats
-from hums_pf.features.fusion import KINDS
 from hums_pf.features.gearbox import gearbox_from_document
-from hums_pf.features.index_fit import DEFAULT_FALSE_ALARM, fit_index
-from hums_pf.features.onset import Alarm
-from hums_pf.features.records import read_record
+from hums_pf.features.index.fit import DEFAULT_FALSE_ALARM, fit_index
+from hums_pf.features.recordings.files import read_record
+from hums_pf.health.fusion import KINDS
+from hums_pf.health.onset import Alarm
 from hums_pf.logs import LogColumns, Reading, read_log
+from hums_pf.support.arrays import Floats
 from tools.validation.markdown import percent, print_header, print_row
 
 GEARBOX = {

@@ -23,23 +23,23 @@ from types import ModuleType
 from typing import Any
 
 from hums_pf.calibration import Calibration, parse_calibration
-from hums_pf.calibration.toml_text import to_toml
+from hums_pf.config.toml_text import to_toml
 from hums_pf.errors import InputError
-from hums_pf.ground.fitting.draft import Draft, Option, Settings
+from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
 from hums_pf.ground.runs import Fleet
 
 # --model name -> module of this package
 FITTERS = {
-    "auto": "rate_law",
-    "linear": "rate_law",
-    "exponential": "rate_law",
-    "power": "rate_law",
-    "paris": "rate_law",
-    "table": "rate_law",
-    "population": "population",
-    "arima": "arima",
-    "anfis": "anfis",
-    "regimes": "regimes",
+    "auto": "rate_law.fit",
+    "linear": "rate_law.fit",
+    "exponential": "rate_law.fit",
+    "power": "rate_law.fit",
+    "paris": "rate_law.fit",
+    "table": "rate_law.fit",
+    "population": "rate_law.population",
+    "arima": "arima.fit",
+    "anfis": "anfis.fit",
+    "regimes": "regimes.fit",
 }
 _SHARED_OPTIONS = {
     "correction_loop": Option(
@@ -80,7 +80,7 @@ def fit(
     draft: Draft = _fitter(model).fit(fleet, settings)
     if loop:
         # Imported late: it scores through `evaluation`, whose baselines import this package.
-        import_module(f"{__name__}.correction").add_loop(draft, fleet, settings)
+        import_module(f"{__name__}.correction_loop").add_loop(draft, fleet, settings)
     header = [*draft.findings, *(f"WARNING: {warning}" for warning in draft.warnings)]
     text = to_toml(draft.document, {**draft.comments, "": "\n".join(header)})
     calibration = parse_calibration(text, f"the calibration fitted to {fleet.names.source}")

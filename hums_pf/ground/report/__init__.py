@@ -4,24 +4,24 @@
 damage_figure(track).savefig("damage.png")
 """
 
-from hums_pf.ground.report.evaluation import (
+from hums_pf.ground.report.pages.evaluation import (
     accuracy_figure,
     coverage_figure,
     error_figure,
     unit_figure,
     write_evaluation_report,
 )
-from hums_pf.ground.report.latency import latency_figure, write_profile_report
-from hums_pf.ground.report.part_plots import (
+from hums_pf.ground.report.pages.latency import latency_figure, write_profile_report
+from hums_pf.ground.report.pages.replay import write_replay_report
+from hums_pf.ground.report.pages.service import write_state_report
+from hums_pf.ground.report.part.history import Track, follow
+from hums_pf.ground.report.part.plots import (
     damage_figure,
     density_figure,
     growth_figure,
     map_figure,
     rul_figure,
 )
-from hums_pf.ground.report.parts import write_replay_report
-from hums_pf.ground.report.service import write_state_report
-from hums_pf.ground.report.track import Track, follow
 
 __all__ = [
     "Track",

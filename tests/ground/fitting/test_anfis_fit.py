@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from hums_pf import InputError
-from hums_pf.ground.evaluation import FLEET_AVERAGE, PRODUCT, evaluate
-from hums_pf.ground.fitting import anfis, anfis_training, fit
-from hums_pf.ground.fitting.anfis_training import Net, train
-from hums_pf.ground.fitting.draft import Settings
-from hums_pf.ground.fitting.series import read_history
+from hums_pf.ground.evaluation.protocol import FLEET_AVERAGE, PRODUCT, evaluate
+from hums_pf.ground.fitting import fit
+from hums_pf.ground.fitting.anfis import fit as anfis
+from hums_pf.ground.fitting.anfis import training as anfis_training
+from hums_pf.ground.fitting.anfis.training import Net, train
+from hums_pf.ground.fitting.prepare.resampled_runs import read_history
+from hums_pf.ground.fitting.writing.draft import Settings
 from hums_pf.ground.runs import make_fleet, make_run
 from tools.validation.anfis import mackey_glass_errors
 from tools.validation.fleets import KINDS

@@ -6,10 +6,10 @@ from statsmodels.tsa.holtwinters import Holt
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from hums_pf import InputError, load_calibration
-from hums_pf.ground.evaluation import PRODUCT, evaluate
+from hums_pf.ground.evaluation.protocol import PRODUCT, evaluate
 from hums_pf.ground.fitting import fit
-from hums_pf.ground.fitting.arima_likelihood import Order, fit_order
-from hums_pf.ground.fitting.smoothing import holt
+from hums_pf.ground.fitting.arima.likelihood import Order, fit_order
+from hums_pf.ground.fitting.prepare.smoothing import holt
 from hums_pf.ground.runs import make_fleet, make_run
 from tests.support.cli import jsonl, run_cli
 from tools.validation.arima import simulated_gears

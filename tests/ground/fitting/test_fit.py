@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hums_pf import InputError, Monitor
-from hums_pf.ground.evaluation import PRODUCT, evaluate
+from hums_pf.ground.evaluation.protocol import PRODUCT, evaluate
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import make_fleet, make_run
 from tools.validation.fleets import KINDS

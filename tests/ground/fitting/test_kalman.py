@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hums_pf.ground.fitting import kalman
-from hums_pf.ground.fitting.scoring import maximise
+from hums_pf.ground import kalman
+from hums_pf.ground.fitting.rate_law.fisher_scoring import maximise
 
 IDENTITY = np.array([0.0, 1.0]), np.array([0.0, 1.0])
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from hums_pf import InputError, Monitor, load_calibration
-from hums_pf.ground.evaluation import PRODUCT, evaluate
+from hums_pf.ground.evaluation.protocol import PRODUCT, evaluate
 from hums_pf.ground.fitting import fit
-from hums_pf.ground.fitting.component import reduce_features
-from hums_pf.ground.fitting.regimes_stages import _divide, find_stages
-from hums_pf.ground.fitting.survey import survey
+from hums_pf.ground.fitting.prepare.component import reduce_features
+from hums_pf.ground.fitting.prepare.fleet_summary import survey
+from hums_pf.ground.fitting.regimes.stages import _divide, find_stages
 from hums_pf.ground.runs import Names, make_fleet, make_run
 from tests.support.cli import run_cli
 from tools.validation.regimes import staged_fleet

@@ -12,11 +12,12 @@ import pytest
 from hums_pf import __version__
 from hums_pf.calibration import calibration_from_document, load_calibration
 from hums_pf.cli.main import main
-from hums_pf.fleet import replay
 from hums_pf.ground import report
-from hums_pf.ground.report import parts, track
-from hums_pf.ground.report.trust import judge
+from hums_pf.ground.report.pages import replay as parts
+from hums_pf.ground.report.part import history as track
+from hums_pf.ground.report.part.trust import judge
 from hums_pf.logs import Reading
+from hums_pf.monitor.pool import replay
 from tests.support.cli import run_cli
 from tests.support.onboard import Bench, setup_of
 

@@ -1,0 +1,215 @@
+"""A health index: several indicators fused into one feature that alarms at 0.5.
+
+rank    which indicators trend over a run to failure
+fit     learn the index from healthy rows
+apply   the index and alarm of every row, as a log for fit, replay and board
+attach  put the index and its onset rule into a calibration, for use on board
+"""
+
+import argparse
+import math
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from hums_pf.cli.commands.features import add_log_format_option, tell
+from hums_pf.cli.shared.index_input import (
+    chosen_columns,
+    indicator_log,
+    read_indicators,
+    split_names,
+    trends_in,
+)
+from hums_pf.cli.shared.options import add_column_options, add_format_option, whole_number
+from hums_pf.cli.shared.output import write_rows
+from hums_pf.errors import InputError
+from hums_pf.features.index.apply import IndexFollower, values_of
+from hums_pf.features.index.file import findings, index_text, load_index, with_front_end
+from hums_pf.features.index.fit import DEFAULT_FALSE_ALARM, fit_index
+from hums_pf.features.index.trend import DEFAULT_MIN_CORRELATION
+from hums_pf.health.front_end import FrontEnd
+from hums_pf.health.fusion import ALARM_LEVEL, KINDS
+from hums_pf.health.onset import DEFAULT_CONFIRM, MAX_RUN_IN, MAX_WINDOW, OnsetRule, default_window
+from hums_pf.support.storage import write_atomically
+from hums_pf.tables.table import source_of
+
+EXAMPLE = """
+hums-pf index fit healthy.csv --columns rms,fm4 --false-alarm 0.001 -o index.toml
+hums-pf index apply runs.csv --index index.toml --from-onset > faulty.csv
+hums-pf fit faulty.csv --threshold 5 -o growth.toml
+hums-pf index attach --index index.toml --calib growth.toml -o onboard.toml
+"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(metavar="ACTION", required=True)
+
+    rank = actions.add_parser("rank", description="Rank indicators by correlation with time.")
+    rank.add_argument("runs", metavar="RUNS", help="indicators over one or more runs to failure")
+    _add_choice_of_indicators(rank)
+    add_format_option(rank)
+    rank.set_defaults(action=_rank)
+
+    fit = actions.add_parser("fit", description="Learn a health index from healthy rows.")
+    add = fit.add_argument
+    add("healthy", metavar="HEALTHY", help="indicators of healthy parts, in time order")
+    _add_choice_of_indicators(fit)
+    add("-o", "--output", required=True, metavar="OUT", help="the index file to write")
+    add(
+        "--false-alarm",
+        type=float,
+        default=DEFAULT_FALSE_ALARM,
+        metavar="P",
+        help="the chance that a healthy row exceeds 0.5 (default: %(default)s)",
+    )
+    add("--kind", choices=KINDS, default="max", help="only energy is two-sided (default: max)")
+    add("--falling", default="", metavar="a,b", help="the indicators that damage lowers")
+    add("--trend", metavar="RUNS", help="keep what trends in RUNS, and learn which way")
+    add("--from-cycle", type=float, default=-math.inf, metavar="X", help="the first healthy cycle")
+    add("--to-cycle", type=float, default=math.inf, metavar="X", help="the last healthy cycle")
+    rows = whole_number(1, MAX_WINDOW)
+    add("--confirm", type=rows, metavar="K", help="an alarm needs K rows above 0.5 (default: 5)")
+    add("--window", type=rows, metavar="N", help="among the last N (default: 1.5 K)")
+    add(
+        "--run-in",
+        type=whole_number(0, MAX_RUN_IN),
+        default=0,
+        metavar="N",
+        help="no alarm on a new part's first N rows (default: 0)",
+    )
+    add("--gaussian", action="store_true", help="no allowance for heavy tails or drift")
+    fit.set_defaults(action=_fit)
+
+    apply = actions.add_parser("apply", description="The index and alarm of every row.")
+    apply.add_argument("data", metavar="DATA", help="a table with the index's columns, or -")
+    apply.add_argument("--index", required=True, metavar="F", help="from hums-pf index fit")
+    apply.add_argument(
+        "--from-onset", action="store_true", help="only the rows from each unit's first alarm on"
+    )
+    add_log_format_option(apply)
+    apply.set_defaults(action=_apply)
+
+    attach = actions.add_parser("attach", description="Put an index into a calibration.")
+    add = attach.add_argument
+    add("--index", required=True, metavar="F", help="from hums-pf index fit")
+    add("--calib", required=True, metavar="C", help="a calibration whose feature is this index")
+    add("-o", "--output", required=True, metavar="OUT", help="the calibration to write")
+    add("--no-onset", action="store_true", help="predict from the first row; no healthy state")
+    attach.set_defaults(action=_attach)
+
+    for reads_a_table in (rank, fit, apply):
+        add_column_options(reads_a_table)
+
+
+def _add_choice_of_indicators(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--columns", required=True, metavar="a,b", help="the indicators; * is a wildcard"
+    )
+    parser.add_argument(
+        "--min-correlation",
+        type=float,
+        default=DEFAULT_MIN_CORRELATION,
+        metavar="R",
+        help="the correlation with time that counts as a trend (default: %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    args.action(args)
+    return 0
+
+
+def _rank(args: argparse.Namespace) -> None:
+    trends = trends_in(args.runs, chosen_columns(args.runs, args), args)
+    fields = ("indicator", "correlation", "weakest", "direction", "selected")
+    width = max(len(trend.indicator) for trend in trends) if args.format == "table" else 0
+    rows = [{name: getattr(trend, name) for name in fields} for trend in trends]
+    write_rows(({**r, "indicator": r["indicator"].ljust(width)} for r in rows), args.format)
+
+
+def _fit(args: argparse.Namespace) -> None:
+    _refuse_to_overwrite(args.output, args.healthy, args.trend)
+    confirm = args.confirm or min(DEFAULT_CONFIRM, args.window or MAX_WINDOW)
+    window = args.window or default_window(confirm)
+    if window < confirm:
+        raise InputError(f"--window {window} cannot hold --confirm {confirm} rows; widen it")
+    columns, falling, notes = chosen_columns(args.healthy, args), split_names(args.falling), []
+    if args.trend:
+        trends = trends_in(args.trend, columns, args)
+        columns = [trend.indicator for trend in trends if trend.selected]
+        if not columns:
+            raise InputError(
+                f"{args.trend}: no indicator trends; the best is {trends[0].indicator}, at "
+                f"{trends[0].correlation:.2f}. Lower --min-correlation, or leave out --trend"
+            )
+        falling += [t.indicator for t in trends if t.selected and t.direction == "falling"]
+        notes = [
+            f"Left out {t.indicator}: its correlation with time is only {t.correlation:.2f}."
+            for t in trends
+            if not t.selected
+        ]
+    table = read_indicators(args.healthy, columns, args, args.from_cycle, args.to_cycle)
+    try:
+        fit = fit_index(
+            table.values,
+            columns,
+            args.false_alarm,
+            kind=args.kind,
+            falling=falling,
+            units=table.units,
+            onset=OnsetRule(ALARM_LEVEL, confirm, window, run_in=args.run_in),
+            gaussian=args.gaussian,
+        )
+    except InputError as error:
+        raise InputError(f"{args.healthy}: {error}") from None
+    write_atomically(args.output, index_text(fit))
+    for line in (*notes, *findings(fit), f"Wrote {args.output}"):
+        tell(line)
+
+
+def _apply(args: argparse.Namespace) -> None:
+    index, rule = load_index(args.index)
+    names = split_names(args.feature_column or "") or list(index.columns)
+    if len(names) != len(index.columns):
+        raise InputError(f"--feature-column must name, in order: {', '.join(index.columns)}")
+    log = indicator_log(args.data, names, args)
+    followers: dict[str | None, IndexFollower] = {}
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for reading in log:
+            if reading.unit not in followers:
+                followers[reading.unit] = IndexFollower(index, rule)
+            follower = followers[reading.unit]
+            values = values_of(reading.feature, len(names))
+            try:
+                feature, alarm = follower.update(reading.cycle, values)
+            except InputError as error:
+                raise source_of(args.data).error(reading.line, str(error)) from None
+            if follower.onset is not None or not args.from_onset:
+                row = {"cycle": reading.cycle, "feature": feature, "alarm": alarm}
+                row |= {r: getattr(reading, r) for r in ("load", "gauge") if r in log.headings}
+                yield row if reading.unit is None else {"unit": reading.unit, **row}
+
+    write_rows(rows(), args.format)
+    if "cycle" not in log.headings:
+        tell("no cycle column, so the rows are numbered; --cycle-column names one")
+    for unit, follower in followers.items():
+        tell(follower.summary() if unit is None else f"{unit}: {follower.summary()}")
+
+
+def _attach(args: argparse.Namespace) -> None:
+    from hums_pf.calibration import load_calibration, parse_calibration
+
+    _refuse_to_overwrite(args.output, args.index)
+    index, rule = load_index(args.index)
+    calibration = load_calibration(args.calib)
+    text = with_front_end(calibration.text, FrontEnd(index, None if args.no_onset else rule))
+    parse_calibration(text, args.output)
+    write_atomically(args.output, text)
+    tell(f"Wrote {args.output}; each reading must supply {', '.join(index.columns)}, in that order")
+
+
+def _refuse_to_overwrite(output: str, *inputs: str | None) -> None:
+    for given in filter(None, inputs):
+        if os.path.isfile(output) and os.path.isfile(given) and os.path.samefile(output, given):
+            raise InputError(f"-o {output} would overwrite an input; choose another name")

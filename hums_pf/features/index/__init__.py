@@ -1,0 +1,1 @@
+"""Learning a health index from healthy rows, storing it and applying it."""

@@ -1,0 +1,1 @@
+"""Reading raw vibration records."""

@@ -1,0 +1,25 @@
+"""Scoring predictions against the true ends of life. `protocol` has an example."""
+
+from hums_pf.ground.evaluation.protocol import (
+    DEFAULT_FOLDS,
+    FLEET_AVERAGE,
+    KALMAN,
+    LEAVE_ONE_OUT_LIMIT,
+    PRODUCT,
+    Contenders,
+    Protocol,
+    compare,
+    evaluate,
+)
+
+__all__ = [
+    "DEFAULT_FOLDS",
+    "FLEET_AVERAGE",
+    "KALMAN",
+    "LEAVE_ONE_OUT_LIMIT",
+    "PRODUCT",
+    "Contenders",
+    "Protocol",
+    "compare",
+    "evaluate",
+]

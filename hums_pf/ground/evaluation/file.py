@@ -1,0 +1,113 @@
+"""An evaluation's results, and the JSON file that keeps them for `report`."""
+
+import json
+import math
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from hums_pf import __version__
+from hums_pf.errors import InputError
+from hums_pf.support.storage import write_atomically
+
+FORMAT = 1
+KIND = "evaluation"
+
+# Key of a summary -> its label, and whether it is a share to be shown in per cent.
+FIGURES = {
+    "units": ("failed units", False),
+    "predictions": ("predictions", False),
+    "rul_error": ("mean RUL error", True),
+    "rul_bias": ("mean RUL bias (+ is late)", True),
+    "coverage": ("intervals that hold", True),
+    "width": ("interval width / life left", True),
+    "late_misses": ("late: failed before the interval", False),
+    "early_misses": ("early: outlived the interval", False),
+    "late_share": ("failed before the median", True),
+    "crps": ("CRPS", False),
+    "relative_crps": ("CRPS / life left", True),
+    "relative_accuracy": ("relative accuracy", True),
+    "alpha_lambda": ("inside the alpha-lambda cone", True),
+    "prognostic_horizon": ("prognostic horizon / life", True),
+    "convergence": ("convergence (lower is better)", False),
+    "i1": ("I1 precision", False),
+    "i2": ("I2 accuracy (median)", False),
+    "i3": ("I3 steadiness", False),
+    "damage_rmse": ("damage RMSE", False),
+    "open_ended": ("intervals past the horizon", False),
+    "survivor_misses": ("intervals outlived by unfailed units", False),
+}
+_PREDICTION_NUMBERS = ("fraction", "cycle", "true_rul", "rul", "rul_mean", "rul_lo", "rul_hi")
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`summary` maps each predictor's name to its `FIGURES`; None is "does not apply".
+
+    Each of `predictions` has predictor, unit, fraction (of life), cycle, true_rul (None if the
+    unit did not fail), rul, rul_mean, rul_lo, rul_hi (None beyond the horizon) and scored.
+    """
+
+    source: str
+    method: str
+    setup: dict[str, Any]
+    summary: dict[str, dict[str, Any]]
+    predictions: list[dict[str, Any]]
+    notes: tuple[str, ...]
+    version: str = __version__
+
+
+def figure_text(key: str, value: float | None) -> str:
+    """One of a summary's figures, for people."""
+    if value is None:
+        return "-"
+    if FIGURES[key][1]:
+        return f"{100 * value:.1f} %"
+    return f"{value:.0f}" if isinstance(value, int) or 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
+def save_evaluation(evaluation: Evaluation, path: str | os.PathLike[str]) -> None:
+    document = {"format": FORMAT, "kind": KIND, **asdict(evaluation)}
+    write_atomically(Path(path), json.dumps(document, allow_nan=False) + "\n")
+
+
+def load_evaluation(path: str | os.PathLike[str]) -> Evaluation:
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("kind") != KIND:
+        raise InputError(f"{path}: not an evaluation; make one with `hums-pf evaluate -o FILE`")
+    if document.get("format") != FORMAT:
+        raise InputError(
+            f"{path}: evaluation format {document.get('format')!r}, but this hums-pf reads format "
+            f"{FORMAT}; upgrade it, or evaluate again"
+        )
+    shapes = {"source": str, "method": str, "setup": dict, "summary": dict, "predictions": list}
+    for key, shape in {**shapes, "notes": list, "version": str}.items():
+        if not isinstance(document.get(key), shape) or not _sound(key, document[key]):
+            raise InputError(f"{path}: key {key!r} is missing or damaged; evaluate again")
+    notes = tuple(map(str, document["notes"]))
+    return Evaluation(**{k: document[k] for k in shapes}, notes=notes, version=document["version"])
+
+
+def _sound(key: str, value: Any) -> bool:
+    if key == "summary":
+        return all(_has_numbers(figures, FIGURES) for figures in value.values())
+    if key == "predictions":
+        return all(
+            _has_numbers(row, _PREDICTION_NUMBERS)
+            and None not in (row["cycle"], row["fraction"])
+            and all(isinstance(row.get(name), str) for name in ("predictor", "unit"))
+            for row in value
+        )
+    return True
+
+
+def _has_numbers(row: Any, keys: Any) -> bool:
+    return isinstance(row, dict) and all(
+        key in row
+        and (row[key] is None or (isinstance(row[key], int | float) and abs(row[key]) < math.inf))
+        for key in keys
+    )

@@ -1,0 +1,1 @@
+"""From runs in the user's units to what the fitters need."""

@@ -1,0 +1,207 @@
+"""A first look at a fleet: its runs as rising damage, and the scales that every fitter needs."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.optimize import isotonic_regression
+
+from hums_pf.errors import InputError
+from hums_pf.ground.fitting.prepare.map_fit import MeasurementMap, fit_map
+from hums_pf.ground.runs import Fleet, Run, first_crossing, net_change
+from hums_pf.support.arrays import Floats
+
+MIN_READINGS = 3
+_SPIKE_SIGMAS = 8.0
+_OVERRUN = 0.5  # of the way to failure: what a unit does further past it says little of its life
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Everything but `fleet` is in damage, which always rises.
+
+    A falling indicator is turned over: damage = `origin` - indicator. Without a gauge the runs'
+    feature is then the damage itself; with one, `sensor` maps damage to the feature.
+    """
+
+    fleet: Fleet  # as given, less its spikes and its units with too few readings
+    runs: tuple[Run, ...]
+    paths: tuple[Floats, ...]  # each run's damage at each row, smoothed to be monotone
+    sensor: MeasurementMap
+    origin: float | None
+    start: float  # typical damage at the first row
+    end: float  # typical damage at failure
+    life: float  # typical cycles from `start` to `end`
+    longest_life: float
+    interval: float  # typical cycles between rows
+    noise: float  # rough scatter of the feature about its own trend
+    notes: tuple[str, ...]
+
+    @property
+    def span(self) -> float:
+        return self.end - self.start
+
+    @property
+    def furthest(self) -> float:
+        return float(max(path[-1] for path in self.paths))
+
+    @property
+    def swing(self) -> float:
+        """How far the feature moves from `start` to `end`."""
+        return float(np.ptp(self.sensor.feature_of(np.array([self.start, self.end]))))
+
+    @property
+    def blur(self) -> float:
+        """The feature's noise, as damage."""
+        return self.span * self.noise / self.swing
+
+    def exact(self, damage: float) -> float:
+        """`damage` rounded to a millionth of the span, whatever its distance from zero."""
+        return round(float(damage), 6 - math.floor(math.log10(self.span))) + 0.0
+
+
+def survey(fleet: Fleet) -> Survey:
+    fleet, notes = _usable(fleet)
+    origin = _origin(fleet) if fleet.falling else None
+    runs = [_as_damage(run, fleet.gauged, origin) for run in fleet.runs]
+    sensor = fit_map(runs, fleet.names) if fleet.gauged else MeasurementMap.identity()
+    paths = [_path(run, sensor) for run in runs]
+    start = float(np.median([path[0] for path in paths]))
+    if fleet.threshold is not None:
+        end = fleet.threshold if origin is None else origin - fleet.threshold
+    else:
+        failed = [fleet.end_of_life(run) is not None for run in fleet.runs]
+        end = float(np.median([path[-1] for path, dead in zip(paths, failed, strict=True) if dead]))
+    growth = float(np.mean([path[-1] - path[0] for path in paths]))
+    if end <= start or growth <= 1e-9 * (end - start):
+        raise InputError(_no_growth(fleet))
+    if fleet.threshold is not None:
+        kept = [_rows_in_service(path, end + _OVERRUN * (end - start)) for path in paths]
+        runs = [run.rows(rows) for run, rows in zip(runs, kept, strict=True)]
+        paths = [path[rows] for path, rows in zip(paths, kept, strict=True)]
+    lives = [_life(run, path, end, growth) for run, path in zip(runs, paths, strict=True)]
+    intervals = np.concatenate([np.diff(run.cycle) for run in runs])
+    noise = np.concatenate([roughness(run.cycle, run.feature) for run in runs])
+    swing = float(np.ptp(sensor.feature_of(np.array([start, end]))))
+    return Survey(
+        fleet,
+        tuple(runs),
+        tuple(paths),
+        sensor,
+        origin,
+        start,
+        end,
+        life=float(np.median(lives)),
+        longest_life=max(lives),
+        interval=float(np.median(intervals)),
+        noise=max(float(1.25 * np.abs(noise).sum() / max(noise.size, 1)), 1e-4 * swing),
+        notes=tuple(notes),
+    )
+
+
+def roughness(cycle: Floats, values: Floats) -> Floats:
+    """Each reading's distance from the line through its neighbours, scaled to one noise sd."""
+    known = np.isfinite(values)
+    cycle, values = cycle[known], values[known]
+    share = (cycle[1:-1] - cycle[:-2]) / (cycle[2:] - cycle[:-2])
+    line = values[:-2] + share * (values[2:] - values[:-2])
+    return (values[1:-1] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2)
+
+
+def _usable(fleet: Fleet) -> tuple[Fleet, list[str]]:
+    runs, short, spikes = [], [], 0
+    for run in fleet.runs:
+        if np.isfinite(run.feature).sum() < MIN_READINGS:
+            short.append(run.name)
+            continue
+        features = np.column_stack([_without_spikes(column) for column in run.features.T])
+        spikes += int(np.isnan(features).sum() - np.isnan(run.features).sum())
+        runs.append(replace(run, features=features))
+    if not runs:
+        raise InputError(f"{fleet.names.source}: no unit has the {MIN_READINGS} readings needed")
+    if fleet.unfailed >= {run.name for run in runs}:
+        raise InputError("no unit failed, so nothing shows where failure lies; give --threshold")
+    notes = []
+    if short:
+        notes.append(
+            f"{len(short)} of the units have fewer than {MIN_READINGS} readings and were not used: "
+            + ", ".join(short[:5])
+            + (", ..." if len(short) > 5 else ".")
+        )
+    if spikes:
+        notes.append(f"Isolated spikes were set aside, as the Monitor would: {spikes} in all.")
+    return fleet.with_runs(runs), notes
+
+
+def _without_spikes(values: Floats) -> Floats:
+    """NaN for one or two readings far from a neighbourhood that agrees with itself."""
+    rows = np.flatnonzero(np.isfinite(values))
+    if rows.size < 8:
+        return values
+    known = values[rows]
+    # A running median reproduces a monotone series exactly, so steep growth is never a spike.
+    trend = median_filter(known, 5, mode="nearest")
+    steps = np.abs(np.diff(known, prepend=known[1]))
+    scale = np.maximum(median_filter(steps, 21, mode="mirror"), np.median(steps))
+    scale = np.maximum(scale, 0.005 * np.ptp(trend[2:-2]))
+    spikes = np.abs(known - trend) > _SPIKE_SIGMAS * scale
+    # The first row has no past to agree with, and the last may be the failure itself.
+    spikes[0] = abs(known[0] - trend[2]) > max(np.ptp(trend[2:]), _SPIKE_SIGMAS * scale[0])
+    cleaned = values.copy()
+    cleaned[rows[spikes]] = np.nan
+    return cleaned
+
+
+def _origin(fleet: Fleet) -> float:
+    """A round number just above the highest start, for a falling indicator to be measured from."""
+    series = [values[np.isfinite(values)] for values in map(fleet.indicator, fleet.runs)]
+    series = [values for values in series if values.size]
+    highest = max((values[0] for values in series), default=0.0)
+    fall = highest - min((values.min() for values in series), default=0.0)
+    if fall <= 0:
+        raise InputError(_no_growth(fleet))
+    digits = 1 - math.floor(math.log10(fall))
+    return float(round(math.ceil(highest * 10.0**digits - 1e-9) / 10.0**digits, digits))
+
+
+def _as_damage(run: Run, gauged: bool, origin: float | None) -> Run:
+    if origin is None:
+        return run
+    if gauged:
+        return replace(run, gauge=origin - run.gauge)
+    return replace(run, features=np.column_stack([origin - run.feature, run.features[:, 1:]]))
+
+
+def _path(run: Run, sensor: MeasurementMap) -> Floats:
+    read, gauged = np.isfinite(run.feature), np.isfinite(run.gauge)
+    damage = np.interp(run.cycle, run.cycle[read], sensor.damage_of(run.feature[read]))
+    if gauged.any():
+        damage += np.interp(run.cycle, run.cycle[gauged], (run.gauge - damage)[gauged])
+    return np.asarray(isotonic_regression(damage).x)
+
+
+def _rows_in_service(path: Floats, limit: float) -> slice:
+    return slice(max(int(np.searchsorted(path, limit)), MIN_READINGS))
+
+
+def _life(run: Run, path: Floats, end: float, typical_growth: float) -> float:
+    """Cycles to reach `end`: as seen, or else at the pace that the unit kept up."""
+    duration = float(run.cycle[-1] - run.cycle[0])
+    crossing = first_crossing(run.cycle, path, end)
+    if crossing is not None:
+        return float(crossing - run.cycle[0]) or duration
+    growth = max(path[-1] - path[0], 0.3 * typical_growth)
+    return duration * max(float((end - path[0]) / growth), 1.0)
+
+
+def _no_growth(fleet: Fleet) -> str:
+    source, name = fleet.names.source, fleet.indicator_name
+    series = [fleet.indicator(run) for run in fleet.runs]
+    change = sum(map(net_change, series))
+    if fleet.threshold is None or change == 0:
+        return f"{source}: {name} has no trend, so there is no growth to fit; try another column"
+    return (
+        f"{source}: {name} {'rises' if change > 0 else 'falls'} with time, away from the threshold "
+        f"{fleet.threshold:g}; give the value of {name} at which a unit has failed"
+    )

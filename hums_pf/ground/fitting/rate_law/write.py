@@ -1,0 +1,118 @@
+"""Writes a fitted rate law and its noises as a calibration, widened for what is not known."""
+
+import math
+
+import numpy as np
+
+from hums_pf.ground.fitting.prepare.load_history import put_load
+from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
+from hums_pf.ground.fitting.writing import common_tables as frame
+from hums_pf.ground.fitting.writing.draft import Draft, Settings, rounded
+
+_MAX_LOG_SD = 1.5
+_USUAL_GATE, _WIDEST_GATE = 6.0, 15.0
+
+
+def write_draft(
+    likelihood: Likelihood, fitted: Estimates, settings: Settings, widening: float = 1.0
+) -> Draft:
+    """`widening` scales every spread, over and above the allowance for a small fleet."""
+    survey, figures = likelihood.survey, fitted.figures
+    units = len(survey.runs)
+    between = widening * frame.small_fleet_factor(units, settings.level)
+    within = widening * math.sqrt(1 + 1 / units)
+    draft = frame.start_draft(survey, settings)
+    draft.put("model", fitted.law.table(fitted.values), f"For a median unit, {fitted.law.formula}.")
+    lowest = draft.document["model"].get("min_damage", -math.inf)
+    draft.put("prior.damage", max(survey.exact(figures["prior_damage"]), lowest))
+    draft.put("prior.damage_sd", rounded(between * figures["prior_sd"]))
+    _put_alpha(draft, likelihood, fitted, between, within)
+    process = {"sd": "process_sd", "relative_sd": "process_relative_sd", "growth_sd": "growth_sd"}
+    if kept := {
+        k: rounded(within * figures[name]) for k, name in process.items() if name in figures
+    }:
+        draft.put("process", kept, "Scatter of the growth itself, from one cycle to the next.")
+    _put_sensor(draft, likelihood, fitted, between if survey.fleet.gauged else within)
+    _put_hazard(draft, likelihood, fitted, widening, settings.level)
+    exponent = figures.get("load_exponent", 1.0)
+    put_load(draft, likelihood.usage, survey.runs, exponent, survey.life, between)
+    stride = max(survey.life / 10, draft.document["prognosis"]["horizon"] / 1000)
+    draft.put("prognosis.stride", rounded(stride, 2), "The longest step of a forecast.")
+    note = "Long runs of precise readings wear a cloud down; these keep its sampling error small."
+    draft.put("filter.particles", 2000, note)
+    draft.put("filter.rescue_below", 0.5)
+    order = ["format", "name", "description", "units", "model", "prior", "alpha", "process"]
+    draft.document = {
+        key: draft.document[key] for key in order if key in draft.document
+    } | draft.document
+    draft.document["fit"] = draft.document.pop("fit")
+    return draft
+
+
+def _put_alpha(
+    draft: Draft, likelihood: Likelihood, fitted: Estimates, between: float, within: float
+) -> None:
+    survey, figures = likelihood.survey, fitted.figures
+    by_damage = "fading_damage" in figures
+    clock, whole = ("fading_damage", survey.span) if by_damage else ("fading_cycles", survey.life)
+    turns = whole / 2 / figures[clock]
+    averaged_out = 1 - 2 * (turns + math.expm1(-turns)) / turns**2
+    # Spells that average out over half a life were seen many times in each unit, so are well known.
+    # Widening them would also move the mean pace, which `drift` undoes.
+    factor = between + averaged_out * (within - between)
+    fading = min(factor * figures["fading_sd"], _MAX_LOG_SD)
+    drift = averaged_out * (fading**2 - figures["fading_sd"] ** 2) / 2
+    draft.put(
+        "alpha",
+        {"scale": "log", "mean": rounded(math.exp(drift if by_damage else -drift))},
+        "A unit grows alpha = mean * exp(lasting + fading) times as fast as [model] says.",
+    )
+    lasting = min(between * figures["lasting_sd"], _MAX_LOG_SD)
+    draft.put("alpha.sd", rounded(lasting), "The lasting part: differences that a unit keeps.")
+    draft.put("alpha.fading_sd", rounded(fading), "The fading part, and how long it persists.")
+    draft.put(f"alpha.{clock}", rounded(figures[clock]))
+
+
+def _put_sensor(draft: Draft, likelihood: Likelihood, fitted: Estimates, factor: float) -> None:
+    figures = fitted.figures
+    draft.put("measurement.sd", rounded(figures["reading_sd"]))
+    if "reading_relative_sd" in figures:
+        draft.put("measurement.relative_sd", rounded(figures["reading_relative_sd"]))
+    squares = likelihood.surprises(fitted) ** 2
+    excess = float(np.mean(squares**2) / np.mean(squares) ** 2) - 3 if squares.any() else 0.0
+    if excess > max(0.5, 3 * math.sqrt(24 / squares.size)):
+        note = "Student t: large errors were more common than a normal law allows."
+        draft.put("measurement.dof", round(4 + 6 / excess, 1), note)
+    if (largest := math.sqrt(squares.max())) > _USUAL_GATE:
+        note = f"Real steps of {largest:.0f} sigma occur in these runs, and must not be set aside."
+        draft.put("filter.gate", round(min(1.2 * largest, _WIDEST_GATE), 1), note)
+    if "gauge_sd" in figures:
+        draft.put("measurement.gauge_sd", rounded(figures["gauge_sd"]))
+    if "offset_sd" in figures:
+        note = "An error that readings share for about offset_cycles, and that is not damage."
+        draft.put("measurement.offset_sd", rounded(factor * figures["offset_sd"]), note)
+        draft.put("measurement.offset_cycles", rounded(figures["offset_cycles"]))
+    if "gain_sd" in figures:
+        note = "How much the slope of h differs from unit to unit."
+        draft.put("measurement.gain_sd", rounded(min(factor * figures["gain_sd"], 0.5)), note)
+
+
+def _put_hazard(
+    draft: Draft, likelihood: Likelihood, fitted: Estimates, widening: float, level: float
+) -> None:
+    survey, figures, fleet = likelihood.survey, fitted.figures, likelihood.survey.fleet
+    if fleet.threshold is None:
+        failed = sum(run.name not in fleet.unfailed for run in fleet.runs)
+        frame.put_hazard(draft, survey, widening * frame.small_fleet_factor(failed, level))
+    elif not fleet.gauged:
+        white = (
+            figures["reading_sd"] ** 2 + (figures.get("reading_relative_sd", 0) * survey.end) ** 2
+        )
+        shared = figures.get("offset_sd", 0.0) ** 2
+        noise = math.sqrt(white + shared)
+        spacing = max(
+            survey.interval, figures.get("offset_cycles", 0) * shared / (white + shared) / 2
+        )
+        rate = math.exp(fitted.law.log_rate(fitted.values, np.array([survey.end]))[0])
+        if noise / rate > 0.01 * survey.life or noise > 0.03 * survey.span:
+            frame.allow_for_noisy_crossing(draft, survey, noise, rate * spacing)

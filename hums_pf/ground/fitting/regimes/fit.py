@@ -1,0 +1,250 @@
+"""Fits interacting multiple models, finding the regimes and their fuzzy memberships.
+
+1. Several features become their first principal component (`component`).
+2. The sensor's noises and the effect of load are those of the most flexible rate law.
+3. The units' growth is divided into regimes (`regimes_stages`) and measured (`regimes_growth`).
+4. Each regime gets a membership and, where that predicts better, its own line (`regimes_readings`).
+5. Held-out units may add regimes, choose memberships or likelihood, and widen the intervals.
+"""
+
+import argparse
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hums_pf.errors import InputError
+from hums_pf.ground.fitting.prepare.component import reduce_features
+from hums_pf.ground.fitting.prepare.fleet_summary import Survey, survey
+from hums_pf.ground.fitting.rate_law.laws import LAWS
+from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
+from hums_pf.ground.fitting.rate_law.write import write_draft
+from hums_pf.ground.fitting.regimes import readings
+from hums_pf.ground.fitting.regimes.growth import Growth, measure_growth
+from hums_pf.ground.fitting.regimes.stages import MOST_FOUND, Stages, find_stages
+from hums_pf.ground.fitting.selection.trials import Trial, per_unit, try_out
+from hums_pf.ground.fitting.writing import findings as verdict
+from hums_pf.ground.fitting.writing.common_tables import small_fleet_factor
+from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings, rounded
+from hums_pf.ground.progress import with_progress
+from hums_pf.ground.runs import Fleet
+
+_MOST_ASKED = 12
+_FOLDS, _MOST_TRIED_PER_FOLD = 5, 12
+_LEAST_LEAD = 0.1
+_FEWEST_JUDGES = 3  # with two units each fold has one, and knows nothing of how units differ
+_WIDENINGS = (1.15, 1.35, 1.6, 2.0, 2.6)
+# Memberships are multiplied reading after reading, and must be forgotten if a regime is to be left.
+_FUZZY_MEMORY = 1 / 30  # of a life
+_RULES = ("likelihood", "fuzzy")
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= _MOST_ASKED):
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 to {_MOST_ASKED}")
+    return int(text)
+
+
+def _rule(text: str) -> str:
+    if text not in _RULES:
+        raise argparse.ArgumentTypeError(f"expected {' or '.join(_RULES)}")
+    return text
+
+
+OPTIONS = {
+    "regimes": Option(_count, None, "regimes: how many (default: as many as the runs show)"),
+    "probabilities": Option(
+        _rule, None, "regimes: likelihood or fuzzy (default: fuzzy only if it predicts better)"
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    survey: Survey
+    likelihood: Likelihood  # of the readings less the regimes' own lines
+    noises: Estimates
+    stages: Stages
+    growth: Growth
+    lines: readings.Lines | None
+
+
+Base = tuple[Likelihood, Estimates]  # the most flexible rate law, fitted to some units
+Refits = Sequence[tuple[_Fitted, list[str]]]  # each with the units held out of it
+
+
+def fit(fleet: Fleet, settings: Settings) -> Draft:
+    component, held = None, 1.0
+    if len(fleet.names.features) > 1:
+        fleet, component, held = reduce_features(fleet)
+    fitted, refits, trials = _count_regimes(survey(fleet), settings)
+    rivals, rule = {"likelihood": trials}, settings.options["probabilities"]
+    if rule == "fuzzy" or (not rule and fitted.stages.count > 1):
+        rivals["fuzzy"] = _try(refits, fitted.survey, settings, "fuzzy", 1.0)
+    if not rule:
+        rule = "fuzzy" if _clearly_better(rivals.get("fuzzy", ()), trials) else "likelihood"
+    widening, tried = verdict.least_widening(
+        partial(_try, refits, fitted.survey, settings, rule),
+        rivals[rule],
+        with_progress(_WIDENINGS, "intervals", settings.progress),
+        settings.level,
+    )
+    draft = _write(fitted, settings, rule, widening)
+    if component:
+        draft.put("component", component, "feature = sum of weights * (value - mean) / sd")
+        draft.findings.append(
+            f"The feature is the first principal component of {', '.join(component['columns'])}; "
+            f"it holds {100 * held:.0f} % of their variance."
+        )
+    _describe(draft, rule, rivals)
+    verdict.describe_trials(draft, tried, widening, settings.level)
+    verdict.warn_about_data(draft, fitted.survey, settings.level)
+    return draft
+
+
+def _count_regimes(whole: Survey, settings: Settings) -> tuple[_Fitted, Refits, list[Trial]]:
+    """As many as stand out in the growth, then more while held-out units gain by it."""
+    likelihood = Likelihood(whole)
+    base = likelihood, likelihood.explore(LAWS["table"](whole))
+    folds = []
+    for rest, held_out in with_progress(
+        list(whole.fleet.folds(_FOLDS)), "folds", settings.progress
+    ):
+        with suppress(InputError):  # the rest alone cannot be fitted, so these units go untried
+            folds.append(
+                (_adopt(rest, base[1]), [run.name for run in held_out[:_MOST_TRIED_PER_FOLD]])
+            )
+
+    def attempt(count: int | None) -> tuple[_Fitted, Refits, list[Trial]]:
+        fitted, refits = _fit(base, count), []
+        for fold, units in folds:
+            with suppress(InputError):
+                refits.append((_fit(fold, fitted.stages.count), units))
+        return fitted, refits, _try(refits, whole, settings, "likelihood", 1.0)
+
+    best = attempt(settings.options["regimes"])
+    with suppress(InputError):  # the runs do not divide any further
+        while not settings.options["regimes"] and best[0].stages.count < MOST_FOUND:
+            more = attempt(best[0].stages.count + 1)
+            if not _clearly_better(more[2], best[2]):
+                break
+            best = more
+    return best
+
+
+def _adopt(fleet: Fleet, hint: Estimates) -> Base:
+    likelihood = Likelihood(survey(fleet))
+    return likelihood, likelihood.adopt(LAWS["table"], hint, quickly=True)
+
+
+def _fit(base: Base, count: int | None) -> _Fitted:
+    likelihood, noises = base
+    surveyed, exponent, doses = likelihood.survey, noises.figures.get("load_exponent", 1.0), []
+    for run in surveyed.runs:
+        # An idle row counts for a trace, which keeps the work rising.
+        factor = np.maximum(likelihood.usage.relative(run)[1:] ** exponent, 1e-9)
+        doses.append(np.append(0.0, np.cumsum(np.diff(run.cycle) * factor)))
+    stages = find_stages(surveyed, doses, count)
+    growth = measure_growth(surveyed, stages)
+    if lines := readings.find_lines(surveyed, stages):
+        neutral, rest = _adopt(readings.without_lines(surveyed, stages, lines), noises)
+        # Lines that fit the levels may still promise steps between regimes which never come.
+        if rest.cost < noises.cost:
+            return _Fitted(surveyed, neutral, neutral.improve(rest), stages, growth, lines)
+    return _Fitted(surveyed, likelihood, noises, stages, growth, None)
+
+
+def _try(refits: Refits, whole: Survey, settings: Settings, rule: str, wider: float) -> list[Trial]:
+    trials = []
+    for fitted, units in refits:
+        draft = _write(fitted, settings, rule, wider)
+        trials += try_out(draft, fitted.likelihood.survey.origin, whole, units, settings.seed)
+    return trials
+
+
+def _clearly_better(trials: Sequence[Trial], rival: Sequence[Trial]) -> bool:
+    """By more than the scatter between the same held-out units could explain."""
+    if not _FEWEST_JUDGES <= len(trials) == len(rival):
+        return False
+    scores = per_unit(rival, "score")
+    lead = scores - per_unit(trials, "score")
+    doubt = lead.std(ddof=1) / math.sqrt(lead.size)
+    return bool(lead.mean() > max(doubt, _LEAST_LEAD * scores.mean()))
+
+
+def _write(fitted: _Fitted, settings: Settings, rule: str, widening: float) -> Draft:
+    """The rate law's draft, with regimes in place of its growth."""
+    draft = write_draft(fitted.likelihood, fitted.noises, settings, widening)
+    draft.document.pop("process", None)
+    draft.comments = {
+        key: note for key, note in draft.comments.items() if not key.startswith(("model", "alpha"))
+    }
+    units = len(fitted.survey.runs)
+    between = widening * small_fleet_factor(units, settings.level)
+    tables = fitted.growth.tables(between, widening * math.sqrt(1 + 1 / units))
+    regimes = [
+        {"name": str(number), **table, **sensed}
+        for number, (table, sensed) in enumerate(
+            zip(tables, _sensed(fitted, draft), strict=True), 1
+        )
+    ]
+    draft.put("model", {"kind": "regimes", "probabilities": rule, "regime": regimes})
+    if rule == "fuzzy" and len(regimes) > 1:
+        mixing = min(fitted.survey.interval / (_FUZZY_MEMORY * fitted.survey.life), 0.2)
+        note = "The chance at each reading that the filter reconsiders a particle's regime."
+        draft.put("model.mixing", rounded(mixing, 2), note)
+    draft.comments["model.probabilities"] = '"likelihood", or "fuzzy" to use the memberships.'
+    draft.comments["model.regime"] = (
+        "In the order that a unit meets them. Growth per cycle = rate + relative_rate * damage, "
+        "times a factor for this unit in this regime, whose logarithm has the sd rate_sd."
+    )
+    draft.put(
+        "alpha",
+        {"sd": fitted.growth.widened_alpha_sd(between)},
+        "The sd of the log of a unit's pace through all its regimes.",
+    )
+    return draft
+
+
+def _sensed(fitted: _Fitted, draft: Draft) -> list[dict[str, Any]]:
+    """Each regime's keys that concern the reading."""
+    measurement, lines, stages = draft.document["measurement"], fitted.lines, fitted.stages
+    digits = 6 - math.floor(math.log10(fitted.survey.swing))
+    # Noise that follows the level is already allowed for.
+    ratios = readings.noise_ratios(fitted.survey, stages) ** ("relative_sd" not in measurement)
+    tables: list[dict[str, Any]] = []
+    for at, corners in enumerate(readings.memberships(fitted.survey, stages)):
+        table: dict[str, Any] = {}
+        if lines:  # a calibration states them against the first segment of its map
+            (x0, x1), (y0, y1) = measurement["damage"][:2], measurement["feature"][:2]
+            slope = rounded(lines.gain[at] * (y1 - y0) / (x1 - x0), 6)
+            intercept = lines.offset[at] + lines.gain[at] * y0 - slope * x0
+            table = {"intercept": round(float(intercept), digits), "slope": slope}
+        if ratios[at] != 1:
+            table["reading_sd"] = rounded(ratios[at] * measurement["sd"])
+        tables.append(table | {"membership": [round(corner, digits) for corner in corners]})
+    return tables
+
+
+def _describe(draft: Draft, rule: str, rivals: dict[str, list[Trial]]) -> None:
+    regimes, units = draft.document["model"]["regime"], draft.document["units"]
+    for regime in regimes:
+        growth = (
+            f"{regime['rate']:.3g} ({units['damage']})"
+            if "rate" in regime
+            else f"{100 * regime['relative_rate']:.3g} %"
+        )
+        lasts = f"for about {regime['duration']:.3g}" if "duration" in regime else "to the end"
+        draft.findings.append(
+            f"Regime {regime['name']}: growth of {growth} per cycle ({units['cycle']}), {lasts}."
+        )
+    line = f"Regime probabilities come from the {'memberships' if rule == 'fuzzy' else rule}."
+    if len(rivals) > 1 and rivals[rule]:
+        scores = (f"{name} {per_unit(tried, 'score').mean():.3f}" for name, tried in rivals.items())
+        line += f" Cross-validated scores (lower is better): {', '.join(scores)}."
+    if len(regimes) > 1:
+        draft.findings.append(line)

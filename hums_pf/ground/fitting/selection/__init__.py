@@ -1,0 +1,1 @@
+"""Choosing between candidate calibrations on held-out runs."""

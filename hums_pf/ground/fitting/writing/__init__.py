@@ -1,0 +1,1 @@
+"""From fitted figures to a calibration file and its findings."""

@@ -1,0 +1,1 @@
+"""Escaped markup, the page frame and inline figures."""

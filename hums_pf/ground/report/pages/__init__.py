@@ -1,0 +1,1 @@
+"""Whole report pages, one kind a file."""

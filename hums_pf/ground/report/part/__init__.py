@@ -1,0 +1,1 @@
+"""One part's section of a report."""

@@ -1,0 +1,1 @@
+"""Growth predicted by a neuro-fuzzy network."""

@@ -1,0 +1,1 @@
+"""Growth as an ARIMA time series."""

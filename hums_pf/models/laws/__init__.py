@@ -1,0 +1,1 @@
+"""Growth laws that give a rate for each damage, one a file. See `models.rate_model`."""

@@ -1,0 +1,58 @@
+"""A measured law: the rate at each of several damages, joined by straight lines."""
+
+from collections.abc import Sequence
+
+from hums_pf.config.section import Section
+from hums_pf.kernels.curves import interpolate
+from hums_pf.kernels.jit import Doubles, Singles
+from hums_pf.models.interface import Scope
+from hums_pf.models.rate_model import RATE_CHANGE, RateModel
+from hums_pf.support.curve import Curve
+
+
+def read_knots(table: Section, key: str) -> tuple[float, ...]:
+    knots = table.numbers(key, rising=True)
+    if len(knots) < 2:
+        table.fail(key, "needs at least 2 entries")
+    return knots
+
+
+def reach_curve(knots: Sequence[float], steepness: Sequence[float], scale: float) -> Curve:
+    """The reach of a law whose log has slope `steepness` at most, between each pair of knots.
+
+    It shrinks ahead of a steep stretch, so that no stride starts on the flat and leaps it.
+    """
+    allowed = [min(RATE_CHANGE / slope, scale) if slope else scale for slope in steepness]
+    reach = [min(pair) for pair in zip([scale, *allowed], [*allowed, scale], strict=True)]
+    for at in range(len(knots) - 2, -1, -1):
+        reach[at] = min(reach[at], reach[at + 1] + 0.5 * (knots[at + 1] - knots[at]))
+    return Curve(knots, reach, extend=False)
+
+
+def log_slopes(knots: Sequence[float], values: Sequence[float]) -> list[float]:
+    """The greatest |d log(value) / d knot| on each straight segment."""
+    return [
+        abs(values[at + 1] - values[at]) / (knots[at + 1] - knots[at]) / min(values[at : at + 2])
+        for at in range(len(knots) - 1)
+    ]
+
+
+class Table(RateModel):
+    def __init__(self, root: Section, scope: Scope) -> None:
+        super().__init__(root, scope)
+        table = root.section("model")
+        damage = read_knots(table, "damage")
+        rate = table.numbers("rate", length=len(damage), above=0)
+        self._rate = Curve(damage, rate, extend=False)
+        self._reach = reach_curve(damage, log_slopes(damage, rate), scope.scale)
+        margin = 0.05 * scope.scale
+        self.known_range = (damage[0] - margin, damage[-1] + margin)
+
+    def rate_at(self, damage: float) -> float:
+        return self._rate(damage)
+
+    def fill_rate(self, damage: Doubles, rate: Singles, scratch: Singles) -> None:
+        interpolate(self._rate.segments, damage, rate)
+
+    def fill_reach(self, damage: Doubles, reach: Singles) -> None:
+        interpolate(self._reach.segments, damage, reach)

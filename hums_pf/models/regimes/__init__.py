@@ -1,0 +1,1 @@
+"""Growth that passes through regimes, each with its own law and sensor."""

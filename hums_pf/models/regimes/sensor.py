@@ -1,0 +1,231 @@
+"""Weighing particles whose reading depends on their regime.
+
+Within a regime the particles are always weighed by the likelihood. The regimes are weighed against
+each other by the likelihood too, or else by the reading's fuzzy membership of each.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hums_pf import portable
+from hums_pf.kernels.elementary import exp2, log2
+from hums_pf.kernels.intrinsics import at_most, bits_of, select, single_of, sum_of_products
+from hums_pf.kernels.jit import ZERO, Doubles, Singles, f32, f64, kernel
+from hums_pf.kernels.memory import doubles, singles
+from hums_pf.kernels.moments import weighted_moments
+from hums_pf.kernels.weights import normalise, penalise
+from hums_pf.models.regimes.kernels import REGIME, STATE_ROWS, pick
+from hums_pf.smc.cloud import Cloud, Expectation
+from hums_pf.smc.measurement import Measurement
+from hums_pf.smc.sensor import Sensor
+
+if TYPE_CHECKING:
+    from hums_pf.models.regimes.model import Regimes
+
+_INFINITY_BITS = np.int32(0x7F800000)
+_LEAST_SHARE = 1e-30
+# Rows without a reading still make the weights uneven, through the switches tried on them.
+_LEAST_EFFECTIVE = 1 / 3
+
+
+@kernel
+def fill_shares(regime: Doubles, weight: Singles, scratch: Singles, shares: Doubles) -> None:
+    """Each regime's share of the weight."""
+    total = 0.0
+    for index in range(shares.size):
+        for particle in range(regime.size):
+            scratch[particle] = select(regime[particle] == f64(index), weight[particle], ZERO)
+        shares[index] = sum_of_products((scratch,))
+        total += shares[index]
+    for index in range(shares.size):
+        shares[index] /= total
+
+
+@kernel
+def _share_out(regime: Doubles, shares: Doubles, scratch: Singles, penalty: Singles) -> None:
+    """Shift the penalties within each regime, until the regimes weigh as `shares` (at most 1)."""
+    for index in range(shares.size):
+        mark, least_bits = f64(index), _INFINITY_BITS
+        for particle in range(regime.size):
+            bits = bits_of(abs(penalty[particle]))
+            least_bits = at_most(least_bits, select(regime[particle] == mark, bits, _INFINITY_BITS))
+        if least_bits == _INFINITY_BITS:
+            continue
+        least = single_of(least_bits)
+        for particle in range(regime.size):
+            weight = exp2(-at_most(abs(penalty[particle] - least), 60.0))
+            scratch[particle] = select(regime[particle] == mark, weight, ZERO)
+        shift = abs(log2(sum_of_products((scratch,))) - log2(max(shares[index], _LEAST_SHARE)))
+        for particle in range(regime.size):
+            shifted = (penalty[particle] - least) + shift
+            penalty[particle] = select(regime[particle] == mark, shifted, penalty[particle])
+
+
+@kernel
+def _apply_lines(regime: Doubles, lines: Doubles, predicted: Doubles) -> None:
+    for index in range(lines.shape[0]):
+        offset, gain = lines[index, 0], lines[index, 1]
+        for particle in range(regime.size):
+            own = offset + gain * predicted[particle]
+            predicted[particle] = select(regime[particle] == f64(index), own, predicted[particle])
+
+
+@kernel
+def _standardise(
+    regime: Doubles,
+    predicted: Doubles,
+    reading: float,
+    sds: Doubles,
+    penalty: Singles,
+    miss: Doubles,
+    out: Singles,
+) -> None:
+    """Fill `miss` in units of each regime's sd, and `out` with the penalty for that sd's width."""
+    narrowest = sds[0]
+    for sd in sds:
+        narrowest = min(narrowest, sd)
+    pick(sds, regime, miss)
+    for particle in range(regime.size):
+        per_sd = 1.0 / miss[particle]
+        out[particle] = penalty[particle] + abs(log2(f32(narrowest * per_sd + _LEAST_SHARE)))
+        miss[particle] = (predicted[particle] - reading) * per_sd
+
+
+class RegimeSensor(Sensor):
+    def __init__(
+        self,
+        measurement: Measurement,
+        model: "Regimes",
+        particles: int,
+        toll: Singles | None,
+        mix: Callable[[Doubles, int], None],
+    ) -> None:
+        """`toll` is where the dynamics leave each particle's penalty for the last move."""
+        super().__init__(measurement, STATE_ROWS, particles)
+        self._model, self._toll, self._mix = model, toll, mix
+        self._lines = np.array([(regime.offset, regime.gain) for regime in model.regimes])
+        self._own_lines = bool((self._lines != (0.0, 1.0)).any())
+        self._reads_damage = self._reads_damage and not self._own_lines
+        self.moves = self.moves or toll is not None
+        self._variances = [regime.reading_sd * regime.reading_sd for regime in model.regimes]
+        self._shares, self._sds = np.zeros(len(model.regimes)), np.zeros(len(model.regimes))
+        self._miss = doubles(particles)
+        self._own_weight = singles(particles)
+
+    def start(self, cloud: Cloud, key: int) -> None:
+        super().start(cloud, key)
+        # Only a rescue may need this kernel, and no row should wait for it to be loaded.
+        _share_out(cloud.state[REGIME], self._shares, cloud.scratch, cloud.trial)
+
+    def advance(self, cycles: float, key: int) -> None:
+        super().advance(cycles, key)
+        if self._toll is not None:
+            cloud = self._cloud
+            cloud.penalty += self._toll
+            cloud.total, effective = normalise(cloud.penalty, cloud.weight)
+            if effective < _LEAST_EFFECTIVE * cloud.size:
+                cloud.resample(key + 2)
+
+    def noise(self, level: float) -> float:
+        return math.sqrt(self._average(self._variances) + self._shared_variance(level))
+
+    def gain(self) -> float:
+        # A regime whose reading is nearly blind to the damage must not make h move without bound.
+        return super().gain() * max(self._average(self._lines[:, 1].tolist()), 0.25)
+
+    def weigh(self, reading: float, expectation: Expectation, key: int) -> None:
+        cloud, (predicted, mean, spread, sd) = self._cloud, expectation
+        regime, shares = cloud.state[REGIME], self._shares
+        if self._model.mixing:
+            self._mix(cloud.state, key + 32)
+            predicted = self.predict(cloud.state)
+        shared = self._shared_variance(mean)
+        for index, variance in enumerate(self._variances):
+            self._sds[index] = math.sqrt(variance + shared)
+        _standardise(regime, predicted, reading, self._sds, cloud.penalty, self._miss, cloud.trial)
+        penalise(self._miss, 0.0, 1.0, self._measurement.dof, cloud.trial, cloud.trial)
+        if self._model.fuzzy:
+            self._fill_fuzzy_shares(reading)
+            _share_out(regime, shares, cloud.scratch, cloud.trial)
+        if cloud.too_precise(spread, sd) or not cloud.accept_trial(key):
+            self._rescue(reading, key)
+
+    def _rescue(self, reading: float, key: int) -> None:
+        """Take a reading that would leave too few particles: first the regimes, then the rest.
+
+        The cloud's own remedy moves particles towards the reading, and no move changes a regime.
+        """
+        cloud = self._cloud
+        normalise(cloud.penalty, cloud.weight)  # the refused trial overwrote the weights
+        if self._model.fuzzy:
+            self._fill_fuzzy_shares(reading)
+        else:
+            self._fill_likely_shares()
+        self._impose_shares()
+        cloud.resample(key + 16)
+
+        def misses(state: Doubles) -> Doubles:
+            predicted, spare = self.predict(state), self._own_weight
+            _standardise(
+                state[REGIME], predicted, reading, self._sds, spare, self._miss, cloud.scratch
+            )
+            return self._miss
+
+        mean, spread = cloud.moments(misses(cloud.state))
+        cloud.squeeze(misses, 0.0, 1.0, -mean, spread, key)
+        self._impose_shares()  # the squeeze weighed the regimes a second time
+
+    def _impose_shares(self) -> None:
+        cloud = self._cloud
+        _share_out(cloud.state[REGIME], self._shares, cloud.scratch, cloud.penalty)
+        cloud.total = normalise(cloud.penalty, cloud.weight)[0]
+
+    def _fill_fuzzy_shares(self, reading: float) -> None:
+        """The predicted probability times the membership. With the membership's floor no single
+        reading rules a regime out, and one outside every membership leaves them as predicted."""
+        shares, least = self._current_shares(), self._model.least_membership
+        for index, regime in enumerate(self._model.regimes):
+            shares[index] *= max(regime.degree(reading), least)
+
+    def _fill_likely_shares(self) -> None:
+        """The predicted probability times the likelihood, each regime's misses taken as normal."""
+        cloud, shares, fits = self._cloud, self._current_shares(), {}
+        for index in np.flatnonzero(shares).tolist():
+            np.equal(cloud.state[REGIME], index, out=self._own_weight)
+            self._own_weight *= cloud.weight
+            fits[index] = weighted_moments(self._miss, self._own_weight, cloud.scratch)
+        # A regime with a particle or two shows no spread, so it borrows from the likeliest.
+        likeliest = int(shares.argmax())
+        borrowed = 0.5 * fits[likeliest][1] * self._sds.item(likeliest)
+        logs = {}
+        for index, (mean, spread) in fits.items():
+            spread = max(spread, borrowed / self._sds.item(index))
+            variance = 1.0 + spread * spread
+            density = shares.item(index) / (self._sds.item(index) * math.sqrt(variance))
+            logs[index] = portable.log(density) - 0.5 * mean * mean / variance
+        for index, value in logs.items():
+            shares[index] = portable.exp(value - max(logs.values()))
+
+    def _current_shares(self) -> Doubles:
+        cloud = self._cloud
+        fill_shares(cloud.state[REGIME], cloud.weight, cloud.scratch, self._shares)
+        return self._shares
+
+    def _average(self, values: list[float]) -> float:
+        """Over the regimes, by their probabilities."""
+        if min(values) == max(values):
+            return values[0]
+        pairs = zip(self._current_shares().tolist(), values, strict=True)
+        return math.fsum(share * value for share, value in pairs)
+
+    def _shared_variance(self, level: float) -> float:
+        relative, step = self._measurement.relative_sd * level, self._measurement.resolution
+        return relative * relative + step * step / 12
+
+    def _fill_typical(self, state: Doubles, out: Doubles) -> None:
+        super()._fill_typical(state, out)
+        if self._own_lines:
+            _apply_lines(state[REGIME], self._lines, out)

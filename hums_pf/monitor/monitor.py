@@ -1,0 +1,246 @@
+"""The public face of the filter: one Monitor follows one part."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral
+
+from hums_pf.calibration.loading import Calibration
+from hums_pf.calibration.revising import with_map
+from hums_pf.calibration.settings import MAX_PARTICLES, MIN_PARTICLES
+from hums_pf.config.section import MAX_MAGNITUDE
+from hums_pf.errors import InputError
+from hums_pf.estimate import ALERTS, FLAG_BITS, DamageBand, Estimate, ZoneEstimate
+from hums_pf.monitor import snapshot
+from hums_pf.monitor.rehearsal import rehearse
+from hums_pf.monitor.tracker import Tracker
+from hums_pf.prognosis.alert import alert_level
+from hums_pf.prognosis.distribution import RulDistribution
+from hums_pf.prognosis.forecaster import FutureLoad
+from hums_pf.prognosis.load_limit import highest_load
+from hums_pf.smc.measurement import MeasurementMap
+
+Feature = float | Sequence[float] | None
+_NO_PROGNOSIS = ZoneEstimate(None, None, None, None, None, None, None, None)
+
+
+def _number(name: str, value: object) -> float:
+    try:
+        if not isinstance(value, str | bytes):
+            return float(value)  # type: ignore[arg-type]
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a number, not {value!r:.60}")
+
+
+def _within(name: str, value: object, least: float, most: float = MAX_MAGNITUDE) -> float:
+    number = _number(name, value)
+    if not least <= number <= most:
+        raise InputError(f"{name} must be from {least:.15g} to {most:g}, not {number:.15g}")
+    return number
+
+
+class Monitor:
+    """Estimates depend only on the calibration, the seed, the particle count and the readings.
+
+    Every array is allocated here. A Monitor must not be used by two threads at once.
+    """
+
+    def __init__(
+        self, calibration: Calibration, seed: int = 0, particles: int | None = None
+    ) -> None:
+        if not isinstance(calibration, Calibration):
+            raise InputError("a Monitor needs a Calibration, as load_calibration returns")
+        size = calibration.particles if particles is None else particles
+        if not isinstance(size, Integral) or not MIN_PARTICLES <= size <= MAX_PARTICLES:
+            raise InputError(
+                f"particles must be a whole number from {MIN_PARTICLES} to {MAX_PARTICLES:,}, "
+                f"not {size!r}"
+            )
+        if not isinstance(seed, Integral):
+            raise InputError(f"seed must be a whole number, not {seed!r}")
+        self.calibration: Calibration = calibration
+        self.seed: int = int(seed)
+        self.particles: int = int(size)
+        self._tracker: Tracker = Tracker(calibration, self.seed, self.particles)
+        self._no_values: tuple[float, ...] = (math.nan,) * len(calibration.feature_columns)
+
+    @property
+    def cycle(self) -> float | None:
+        """The cycle of the last row, or None before the first."""
+        return self._tracker.progress.cycle
+
+    @property
+    def measurement_map(self) -> MeasurementMap:
+        """h, as the gauge readings so far have revised it."""
+        return self._tracker.filter.sensor.map
+
+    def observe(
+        self, cycle: float, feature: Feature, load: float | None = None, gauge: float | None = None
+    ) -> None:
+        """Take one row. `load` is the load since the row before; None means the planned load.
+
+        A value that is missing or absurd is flagged in the estimate. A row that cannot be placed
+        raises InputError and changes nothing.
+        """
+        self._tracker.take(*self.check(cycle, feature, load, gauge))
+
+    def check(
+        self, cycle: float, feature: Feature, load: float | None = None, gauge: float | None = None
+    ) -> tuple[float, tuple[float, ...], float | None, float | None]:
+        """The row as plain floats; raises whatever `observe` would, and changes nothing."""
+        is_plain = type(cycle) in (int, float) and abs(cycle) <= MAX_MAGNITUDE  # the quick way
+        cycle = float(cycle) if is_plain else _within("cycle", cycle, -MAX_MAGNITUDE)
+        values = (float(feature),) if isinstance(feature, float) else self._values(feature)
+        if len(values) != len(self._no_values):
+            columns = self.calibration.feature_columns
+            raise InputError(
+                f"a reading needs {len(columns)} values ({', '.join(columns)}), not {len(values)}"
+            )
+        last = self._tracker.progress.cycle
+        if last is not None and cycle <= last:
+            if cycle < last:
+                raise InputError(f"cycle {cycle:.15g} comes after {last:.15g}; cycles must rise")
+            if gauge is None or not all(map(math.isnan, values)):
+                raise InputError(
+                    f"cycle {cycle:.15g} is repeated; only a gauge reading on its own may do that"
+                )
+        return (
+            cycle,
+            values,
+            None if load is None else _number("load", load),
+            None if gauge is None else _number("gauge", gauge),
+        )
+
+    def _values(self, feature: Feature) -> tuple[float, ...]:
+        if feature is None:
+            return self._no_values
+        several = isinstance(feature, list | tuple) or getattr(feature, "ndim", 0) > 0
+        given: Sequence[object] = feature if several else (feature,)  # type: ignore[assignment]
+        return tuple(math.nan if value is None else _number("feature", value) for value in given)
+
+    def forecast(self, load: float | None = None) -> Estimate:
+        """The estimate now. With `load`, as it would be if that were the planned load."""
+        tracker, calibration = self._tracker, self.calibration
+        settings, cloud, future = calibration.prognosis, tracker.filter.cloud, self._future(load)
+        damage, damage_lo, damage_hi = tracker.forecaster.damage_now(tracker.key)
+        zones = {
+            zone.name: _NO_PROGNOSIS
+            if tracker.waiting
+            else tracker.lives(index, future).summarise(
+                settings.level, settings.look_ahead, cloud.scratch
+            )
+            for index, zone in enumerate(calibration.hazards)
+        }
+        first = zones[calibration.hazards[0].name]
+        held = tracker.latch.held if load is None or tracker.watch.evidence.fell else 0
+        return Estimate(
+            cycle=self.cycle,
+            damage=damage,
+            damage_lo=damage_lo,
+            damage_hi=damage_hi,
+            rul=first.rul,
+            rul_mean=first.rul_mean,
+            rul_lo=first.rul_lo,
+            rul_hi=first.rul_hi,
+            rul_3sigma_lo=first.rul_3sigma_lo,
+            rul_3sigma_hi=first.rul_3sigma_hi,
+            p_outlives_horizon=first.p_outlives_horizon,
+            p_fail_soon=first.p_fail_soon,
+            alert=ALERTS[max(held, alert_level(calibration.alert, first.rul_lo))],
+            flags=self._flags(damage, first),
+            alpha=tracker.filter.dynamics.alpha(cloud.state, cloud.weight),
+            zones=zones,
+            details=tracker.details(),
+        )
+
+    def _flags(self, damage: float, first: ZoneEstimate) -> tuple[str, ...]:
+        tracker, model = self._tracker, self.calibration.model
+        lowest, highest = model.known_range
+        standing = {
+            "beyond_horizon": bool(first.p_outlives_horizon),
+            "in_hazard_zone": damage >= self.calibration.hazards[0].lower,
+            "damage_fell": tracker.watch.evidence.fell,
+            "healthy": tracker.waiting,
+            "beyond_model": not lowest <= damage <= highest or damage >= model.max_damage,
+        }
+        bits = tracker.progress.flags
+        return tuple(name for name, bit in FLAG_BITS.items() if bits & bit or standing.get(name))
+
+    def rul_distribution(
+        self, zone: str | None = None, load: float | None = None
+    ) -> RulDistribution:
+        """The whole distribution behind the estimate, for the named hazard zone or the first."""
+        if self._tracker.waiting:
+            raise InputError("there is no RUL yet: the part is healthy, with no confirmed onset")
+        lent = self._tracker.lives(self._zone(zone), self._future(load))
+        return RulDistribution(lent.samples.copy(), lent.horizon)
+
+    def damage_at(self, cycle: float, load: float | None = None) -> DamageBand:
+        """The damage predicted for a cycle, now or later."""
+        tracker, now = self._tracker, self.cycle or 0.0
+        cycle = _within("cycle", cycle, now)
+        cycles = 0.0 if tracker.waiting else cycle - now
+        return tracker.forecaster.damage_after(
+            cycle, tracker.progress.age, cycles, self._future(load), tracker.key
+        )
+
+    def highest_load(self, cycles: float, risk: float, zone: str | None = None) -> float | None:
+        """The highest planned load that lasts `cycles` more, failing with probability <= `risk`.
+
+        None if no load is low enough, or while the part is healthy.
+        """
+        cycles, risk = _within("cycles", cycles, 1e-20), _within("risk", risk, 0.0, 1.0)
+        if not 1 <= risk * (self.particles + 1) < self.particles:
+            raise InputError(
+                f"a risk of {risk:g} cannot be resolved with {self.particles:,} particles; "
+                "use more particles, or a risk further from 0 and 1"
+            )
+        index, tracker = self._zone(zone), self._tracker
+        if tracker.waiting:
+            return None
+        return highest_load(
+            lambda load: tracker.lives(index, tracker.future_load(load), cycles),
+            self.calibration.load,
+            risk,
+        )
+
+    def revised_calibration(self) -> Calibration:
+        """The calibration with h as revised by the gauge. Save its `text`."""
+        return with_map(self.calibration, self.measurement_map)
+
+    def snapshot(self) -> bytes:
+        """The whole state, from which `restore` continues bit for bit."""
+        header = {"identity": self._identity(), **self._tracker.snapshot()}
+        return snapshot.pack(header, self._tracker.arrays())
+
+    def restore(self, data: bytes) -> None:
+        """Continue from a snapshot of a Monitor with this calibration, seed and particle count."""
+        self._tracker.restore(
+            *snapshot.unpack(bytes(data), self._identity(), self._tracker.arrays())
+        )
+
+    def rehearse_worst_case(self) -> None:
+        """Do the most work that one row and its forecast can take, and leave no trace of it.
+
+        Time it to get a bound on latency. It also loads every kernel that a row could need.
+        """
+        saved = self.snapshot()
+        try:
+            rehearse(self._tracker, self.calibration, self.forecast)
+        finally:
+            self.restore(saved)
+
+    def _identity(self) -> dict[str, object]:
+        checksum = self.calibration.checksum
+        return {"calibration": checksum, "seed": self.seed, "particles": self.particles}
+
+    def _future(self, load: float | None) -> FutureLoad:
+        return self._tracker.future_load(None if load is None else _within("load", load, 0.0))
+
+    def _zone(self, name: str | None) -> int:
+        names = [zone.name for zone in self.calibration.hazards]
+        if name is not None and name not in names:
+            raise InputError(f"there is no hazard zone {name!r}; the zones are {', '.join(names)}")
+        return 0 if name is None else names.index(name)

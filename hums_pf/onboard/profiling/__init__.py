@@ -1,0 +1,1 @@
+"""Measuring the latency of the service on this computer."""

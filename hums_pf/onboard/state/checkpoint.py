@@ -1,0 +1,51 @@
+"""A Monitor's snapshot with its place in the journal. It saves time; the journal is the truth."""
+
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from hums_pf.onboard.state.checksummed import FORMAT, seal, unseal_header
+from hums_pf.onboard.state.journal import Entry
+from hums_pf.support.storage import write_atomically
+
+
+@dataclass(slots=True)
+class Progress:
+    """How far a journal has got. With `last_line` a journal cut in that line can be mended."""
+
+    end: int
+    readings: int = 0
+    last_line: str = ""
+    worst_ms: float = 0.0
+    overruns: int = 0
+
+    def advance(self, entry: Entry, line: bytes, deadline_ms: float) -> None:
+        self.end += len(line)
+        self.readings += 1
+        self.last_line = line.decode()
+        self.worst_ms = max(self.worst_ms, entry.latency_ms)
+        self.overruns += entry.latency_ms > deadline_ms
+
+
+def write_checkpoint(path: Path, identity: str, progress: Progress, snapshot: bytes) -> None:
+    header = {
+        "format": FORMAT,
+        "identity": identity,
+        "progress": asdict(progress),
+        "snapshot_crc": zlib.crc32(snapshot),
+    }
+    write_atomically(path, seal(header) + snapshot)
+
+
+def read_checkpoint(path: Path, identity: str) -> tuple[Progress, bytes] | None:
+    """None if the file is missing, damaged or another record's."""
+    try:
+        line, _, snapshot = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    header = unseal_header(line + b"\n", path)
+    if header is None or header.get("identity") != identity:
+        return None
+    if header["snapshot_crc"] != zlib.crc32(snapshot):
+        return None
+    return Progress(**header["progress"]), snapshot

@@ -1,0 +1,1 @@
+"""Simulated readings, for the demo and the profiler."""

@@ -1,0 +1,85 @@
+"""How a reading relates to the damage: feature = h(damage) + noise."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from hums_pf.config.section import Section
+from hums_pf.models.interface import Scope
+from hums_pf.models.noise import read_dof
+from hums_pf.support.curve import Curve
+
+
+class MeasurementMap:
+    """The strictly monotone map h, rising or falling. With no knots it is the identity."""
+
+    def __init__(
+        self, damage: Sequence[float] = (), feature: Sequence[float] = (), beyond: str = "extend"
+    ) -> None:
+        self.damage, self.feature, self.beyond = tuple(damage), tuple(feature), beyond
+        self.is_identity = not self.damage
+        x, y = (self.damage, self.feature) if self.damage else ((0.0, 1.0), (0.0, 1.0))
+        self.direction = 1.0 if y[-1] > y[0] else -1.0
+        self.curve = Curve(x, y, extend=beyond == "extend")
+        self._inverse = Curve([self.direction * value for value in y], x, extend=beyond == "extend")
+        self.feature_range = (min(y), max(y)) if self.damage else (-math.inf, math.inf)
+
+    def feature_of(self, damage: float) -> float:
+        return damage if self.is_identity else self.curve(damage)
+
+    def damage_of(self, feature: float) -> float:
+        return feature if self.is_identity else self._inverse(self.direction * feature)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    map: MeasurementMap
+    sd: float
+    relative_sd: float
+    dof: float  # 0 for Gaussian noise
+    resolution: float
+    offset_sd: float
+    offset_cycles: float  # 0 for an offset that lasts
+    gain_sd: float
+    gauge_sd: float
+    gauge_falls_from: float | None
+
+    def damage_of_gauge(self, gauge: float) -> float:
+        return gauge if self.gauge_falls_from is None else self.gauge_falls_from - gauge
+
+
+def _read_map(table: Section) -> MeasurementMap:
+    beyond = table.choice("beyond", ("extend", "hold"), "extend")
+    if "damage" not in table and "feature" not in table:
+        return MeasurementMap()
+    damage = table.numbers("damage", rising=True)
+    if len(damage) < 2:
+        table.fail("damage", "needs at least 2 entries")
+    feature = table.numbers("feature", length=len(damage))
+    direction = 1.0 if feature[-1] > feature[0] else -1.0
+    for position, (before, after) in enumerate(pairwise(feature), start=2):
+        if direction * (after - before) <= 0:
+            table.fail(
+                "feature",
+                f"must rise throughout or fall throughout, but entry {position} ({after:g}) "
+                f"follows {before:g}",
+            )
+    return MeasurementMap(damage, feature, beyond)
+
+
+def read_measurement(root: Section, scope: Scope) -> Measurement:
+    table = root.section("measurement")
+    falls = "gauge_falls_from" in table
+    return Measurement(
+        map=_read_map(table),
+        sd=table.number("sd", at_least=1e-30),
+        relative_sd=table.number("relative_sd", 0.0, at_least=0, at_most=10),
+        dof=read_dof(table),
+        resolution=table.number("resolution", 0.0, at_least=0),
+        offset_sd=table.number("offset_sd", 0.0, at_least=0),
+        offset_cycles=table.number("offset_cycles", 0.0, above=0),
+        gain_sd=table.number("gain_sd", 0.0, at_least=0, at_most=2),
+        gauge_sd=table.number("gauge_sd", 0.005 * scope.scale, at_least=1e-30),
+        gauge_falls_from=table.number("gauge_falls_from") if falls else None,
+    )

@@ -1,0 +1,125 @@
+"""What each particle expects the sensor to read: offset + gain * h(damage).
+
+A model with a measurement model of its own subclasses `Sensor`, and its Dynamics `SensedDynamics`.
+"""
+
+import math
+from abc import abstractmethod
+
+from hums_pf import portable
+from hums_pf.kernels.curves import interpolate
+from hums_pf.kernels.draws import add_normal
+from hums_pf.kernels.jit import Doubles
+from hums_pf.kernels.memory import doubles
+from hums_pf.kernels.moments import clamp, stretch
+from hums_pf.models.interface import Dynamics
+from hums_pf.smc.cloud import Cloud, Expectation
+from hums_pf.smc.measurement import Measurement, MeasurementMap
+
+_LEAST_GAIN = 0.05  # a gain that changed sign would read growth as healing
+
+
+class Sensor:
+    """A sensor's offset and gain differ between units, so each is a row of the state if unsure."""
+
+    def __init__(self, measurement: Measurement, first_row: int, particles: int) -> None:
+        self.map = measurement.map
+        self._measurement = measurement
+        self._offset_row = first_row if measurement.offset_sd else 0
+        self._gain_row = first_row + bool(self._offset_row) if measurement.gain_sd else 0
+        self.rows = bool(self._offset_row) + bool(self._gain_row)
+        self.moves = bool(self.rows)  # whether `advance` has anything to do
+        self._reads_damage = not self.rows  # whether an identity map is all there is to predict
+        self._pivot = self.map.feature[0] if self.map.feature else 0.0
+        self._variance = (
+            measurement.sd * measurement.sd + measurement.resolution * measurement.resolution / 12
+        )
+        self._sd = math.sqrt(self._variance)
+        self._predicted = doubles(particles)
+
+    def start(self, cloud: Cloud, key: int) -> None:
+        self._cloud, state = cloud, cloud.state
+        if self._offset_row:
+            add_normal(state[self._offset_row], self._measurement.offset_sd, key)
+        if self._gain_row:
+            state[self._gain_row] = 1.0
+            add_normal(state[self._gain_row], self._measurement.gain_sd, key + 1)
+
+    def constant_rows(self) -> dict[int, float]:
+        priors = {
+            self._offset_row: self._measurement.offset_sd,
+            self._gain_row: self._measurement.gain_sd,
+        }
+        return {row: sd for row, sd in priors.items() if row}
+
+    def confine(self, state: Doubles) -> None:
+        if self._gain_row:
+            clamp(state[self._gain_row], _LEAST_GAIN, 1 / _LEAST_GAIN)
+
+    def advance(self, cycles: float, key: int) -> None:
+        """Follow the model's move from one row to the next."""
+        state = self._cloud.state
+        if self._offset_row and self._measurement.offset_cycles:
+            kept = portable.exp(-cycles / self._measurement.offset_cycles)
+            renewed = self._measurement.offset_sd * math.sqrt(max(1.0 - kept * kept, 0.0))
+            stretch(state[self._offset_row], 0.0, kept)
+            add_normal(state[self._offset_row], renewed, key)
+
+    def predict(self, state: Doubles) -> Doubles:
+        """Each particle's noiseless reading. The array is only lent."""
+        if self.map.is_identity and self._reads_damage:
+            return state[0]  # type: ignore[no-any-return]
+        predicted = self._predicted
+        self._fill_typical(state, predicted)
+        if self._gain_row:
+            predicted -= self._pivot
+            predicted *= state[self._gain_row]
+            predicted += self._pivot
+        if self._offset_row:
+            predicted += state[self._offset_row]
+        return predicted
+
+    def noise(self, level: float) -> float:
+        """The sd of a reading whose true value is `level`."""
+        if not self._measurement.relative_sd:
+            return self._sd
+        relative = self._measurement.relative_sd * level
+        return math.sqrt(self._variance + relative * relative)
+
+    def gain(self) -> float:
+        """How far the predicted reading moves, on average, when h moves by 1."""
+        return self._cloud.moments(self._cloud.state[self._gain_row])[0] if self._gain_row else 1.0
+
+    def fold_gain_into_map(self, start: float, end: float) -> None:
+        """Move the mean gain into h, which is what gets saved. The identity gets these knots."""
+        if self._gain_row:
+            h, gains = self.map, self._cloud.state[self._gain_row]
+            mean, knots = self._cloud.moments(gains)[0], h.damage or (start, end)
+            feature = [self._pivot + mean * (h.feature_of(at) - self._pivot) for at in knots]
+            if len(set(feature)) == len(feature):  # rounding must not flatten h
+                self.map = MeasurementMap(knots, feature, h.beyond if h.damage else "extend")
+                stretch(gains, 0.0, 1 / mean)
+
+    def offset(self) -> float:
+        state = self._cloud.state
+        return self._cloud.moments(state[self._offset_row])[0] if self._offset_row else 0.0
+
+    def shift_offset(self, change: float) -> None:
+        if self._offset_row:
+            self._cloud.state[self._offset_row] += change
+
+    def weigh(self, reading: float, expectation: Expectation, key: int) -> None:
+        """Apply Bayes' rule to the cloud."""
+        self._cloud.weigh(self.predict, reading, expectation, self._measurement.dof, key)
+
+    def _fill_typical(self, state: Doubles, out: Doubles) -> None:
+        """What a sensor with no offset or gain of its own would read."""
+        interpolate(self.map.curve.segments, state[0], out)
+
+
+class SensedDynamics(Dynamics):
+    """Dynamics whose state bears on the reading through more than the damage."""
+
+    @abstractmethod
+    def sensor(self, measurement: Measurement, particles: int) -> Sensor:
+        """The sensor that the filter is to use with this state."""

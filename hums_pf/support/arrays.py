@@ -1,0 +1,7 @@
+"""The array types that ground-side code passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.intp]
