@@ -118,7 +118,8 @@ class Board:
         return outcome
 
     def _begin_wait(self) -> None:
-        self._waiting_since, self._said_waiting = time.monotonic(), False
+        self._waiting_since = time.monotonic()
+        self._said_waiting = False
 
     def _check_patience(self) -> None:
         waited = time.monotonic() - self._waiting_since

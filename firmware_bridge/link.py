@@ -64,7 +64,8 @@ class HostLink:
         if self._was_open and not self.port.is_open:
             self.counters.port_losses += 1
             self._decoder.interrupt()
-            self._unsent, self._was_open = b"", False
+            self._unsent = b""
+            self._was_open = False
         if not self._was_open and self.port.try_open():
             self._was_open = True
             self._find_line_start()

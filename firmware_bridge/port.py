@@ -55,7 +55,8 @@ class SerialPort:
             self._descriptor = self._serial.fileno()
         except io.UnsupportedOperation:
             self._descriptor = None
-        self.trouble, self._has_worked = None, True
+        self.trouble = None
+        self._has_worked = True
         return True
 
     def read(self, timeout: float) -> bytes:

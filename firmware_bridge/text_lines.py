@@ -80,12 +80,14 @@ class LineDecoder:
                 messages.append(message)
         if len(self._partial) > MAX_LINE_BYTES:
             self.counters.too_long += not self._skipping
-            self._partial, self._skipping = b"", True
+            self._partial = b""
+            self._skipping = True
         return messages
 
     def interrupt(self) -> None:
         self.counters.cut_short += bool(self._partial) and not self._skipping
-        self._partial, self._skipping = b"", False
+        self._partial = b""
+        self._skipping = False
 
     def skip_line(self) -> None:
         """The port opened in mid-line, and the tail of "1234,5" would pass for cycle 34."""
@@ -125,12 +127,14 @@ class LineDecoder:
             raise ValueError("wrong number of fields")
         pairs = list(zip(self._fields, cells, strict=False))
         named = dict(pairs)
-        cycle, channel = _number(named["cycle"]), int(named.get("channel", "0"))
+        cycle = _number(named["cycle"])
+        channel = int(named.get("channel", "0"))
         if cycle is None or not 0 <= channel <= MAX_CHANNEL:
             raise ValueError("no cycle, or no such channel")
         found = [_number(cell) for name, cell in pairs if name == "feature"]
         features = tuple(math.nan if value is None else value for value in found)
-        load, gauge = _number(named.get("load", "")), _number(named.get("gauge", ""))
+        load = _number(named.get("load", ""))
+        gauge = _number(named.get("gauge", ""))
         sequence = self._sequences[channel] = (self._sequences[channel] + 1) % SEQUENCE_MODULUS
         return ReadingMessage(
             Tag(channel, self._boot, sequence),

@@ -63,7 +63,8 @@ class Log:
     """
 
     def __init__(self, path: str | os.PathLike[str], columns: LogColumns | None = None) -> None:
-        self.path, self.columns = path, columns or LogColumns()
+        self.path = path
+        self.columns = columns or LogColumns()
         self.headings: dict[str, str] = {}
         self.units: dict[str, str] = {}
 
@@ -106,7 +107,9 @@ class Log:
         self, table: Table, at: dict[str, int], feature_at: list[int]
     ) -> Iterator[Reading]:
         single = at.get("feature")
-        load_at, gauge_at, unit_at = at.get("load"), at.get("gauge"), at.get("unit")
+        load_at = at.get("load")
+        gauge_at = at.get("gauge")
+        unit_at = at.get("unit")
         cycle_of: _CycleReader | None = None
         unnamed = True
         for row in table:
@@ -171,7 +174,8 @@ class _Clock:
     """Timestamps as the time since each unit's first row."""
 
     def __init__(self, index: int, tick: timedelta) -> None:
-        self._index, self._tick = index, tick
+        self._index = index
+        self._tick = tick
         self._starts: dict[str | None, datetime] = {}
 
     def cycle(self, row: Row, unit: str | None) -> float:

@@ -37,7 +37,8 @@ def log(x: float) -> float:
         raise ValueError(f"log of {x}")
     fraction, twos = math.frexp(x)
     if fraction < _SQRT_HALF:
-        fraction, twos = 2.0 * fraction, twos - 1
+        fraction = 2.0 * fraction
+        twos = twos - 1
     ratio = (fraction - 1.0) / (fraction + 1.0)
     square = ratio * ratio
     total = 0.0

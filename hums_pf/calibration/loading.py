@@ -89,7 +89,8 @@ def _check(document: Mapping[str, Any], text: str, source: str) -> Calibration:
     version = root.integer("format", at_least=1, at_most=2**63)
     if version > FORMAT:
         root.fail("format", f"{version} is newer than this hums-pf reads ({FORMAT}); upgrade it")
-    prior, hazards = settings.read_prior(root), read_hazards(root)
+    prior = settings.read_prior(root)
+    hazards = read_hazards(root)
     prognosis = settings.read_prognosis(root)
     scope = _scope(prior, hazards, prognosis.horizon)
     model = read_model(root, scope)

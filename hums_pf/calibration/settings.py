@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from hums_pf.config.section import Section
 
-MIN_PARTICLES, MAX_PARTICLES = 10, 1_000_000
+MIN_PARTICLES = 10
+MAX_PARTICLES = 1_000_000
 MOST_STRIDES_PER_HORIZON = 100_000
 
 
@@ -85,7 +86,8 @@ def read_prognosis(root: Section) -> Prognosis:
 
 def read_alert(root: Section, horizon: float) -> AlertLimits:
     table = root.section("alert")
-    caution, warning = table.number("caution", at_least=0), table.number("warning", at_least=0)
+    caution = table.number("caution", at_least=0)
+    warning = table.number("warning", at_least=0)
     if warning > caution:
         table.fail("warning", f"must not be above alert.caution ({caution:g}), not {warning:g}")
     if caution > horizon:

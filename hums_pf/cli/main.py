@@ -46,7 +46,8 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         if arguments and arguments[0] == name:
             module = import_module(f"hums_pf.cli.commands.{name}")
             example = "\n".join(f"  {line.strip()}" for line in module.EXAMPLE.strip().splitlines())
-            command.description, command.epilog = module.__doc__, f"example:\n{example}"
+            command.description = module.__doc__
+            command.epilog = f"example:\n{example}"
             command.set_defaults(run_command=module.run)
             module.configure(command)
     if not arguments:

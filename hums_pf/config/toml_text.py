@@ -96,7 +96,8 @@ def _table_lines(table: Mapping[str, Any], path: str, notes: Mapping[str, str]) 
             yield from comment_lines(notes.get(path + key, ""))
             yield assignment(key, value)
     for key, value in nested.items():
-        name, single = path + _key(key), isinstance(value, Mapping)
+        name = path + _key(key)
+        single = isinstance(value, Mapping)
         for position, child in enumerate([value] if single else value):
             yield ""
             yield from comment_lines("" if position else notes.get(name, ""))

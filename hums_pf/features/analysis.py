@@ -153,7 +153,8 @@ def _rotation(
     covered = (min(rotation.times[-1], samples) - max(rotation.times[0], 0) + 2 * period) / samples
     if covered < _MIN_COVERED:
         raise InputError(f"no tachometer signal for {min(1 - covered, 1):.0%} of the record")
-    speed, (low, high) = rate / rotation.samples_per_turn, tachometer.speed_range
+    speed = rate / rotation.samples_per_turn
+    low, high = tachometer.speed_range
     if not low <= speed <= high:
         raise InputError(
             f"the tachometer reads {speed:.4g} Hz, outside its speed_range of {low:g} to {high:g}"

@@ -78,7 +78,8 @@ class ResidualHistory:
     """The mean variance of a shaft's residual over its records so far, which NA4 divides by."""
 
     def __init__(self) -> None:
-        self._total, self._records = 0.0, 0
+        self._total = 0.0
+        self._records = 0
 
     def mean_with(self, variance: float) -> float:
         self._total += variance
@@ -172,7 +173,8 @@ def _energy_operator(signal: Floats, spectrum: Spectrum, teeth: int) -> Floats:
 
 def _narrowband(coefficients: Spectrum, gear: Gear, floor: float) -> Values:
     """The band about the mesh order, and its amplitude and frequency demodulated."""
-    centre, half = gear.carrier_order, gear.half_band
+    centre = gear.carrier_order
+    half = gear.half_band
     points = 1 << math.ceil(math.log2(16 * (centre + half)))
     band = np.zeros(points, dtype=np.complex128)
     band[centre - half : centre + half + 1] = coefficients[centre - half : centre + half + 1]

@@ -58,7 +58,8 @@ def _check_clipping(signal: Floats, full_scale: float | None) -> None:
 
 def _piled_at_top(signal: Floats) -> int:
     """How many samples share the highest value, if that is far more than lie just below it."""
-    top, span = signal.max(), np.ptp(signal)
+    top = signal.max()
+    span = np.ptp(signal)
     same = 1e-6 * span
     at_top = signal >= top - same
     count = int(at_top.sum())

@@ -60,7 +60,8 @@ def indicator_rows(
     for acquisition in acquisitions:
         analyser = analysers.setdefault(acquisition.unit, Analyser(gearbox))
         values: dict[str, float | None] = dict.fromkeys(gearbox.columns)
-        problem, where = "", ""
+        problem = ""
+        where = ""
         try:
             record = read(acquisition.path)
             where = f"{acquisition.path}: "  # the readers name the file themselves

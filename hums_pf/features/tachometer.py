@@ -146,7 +146,8 @@ def _expected_periods(at: Floats, times: Floats, periods: Floats) -> Floats:
 
 def _walk(pulses: list[float], periods: list[float]) -> Floats:
     """Rows of (time, number) for the pulses that come a whole number of periods after the last."""
-    kept, last_period = [(pulses[0], 0)], periods[0]
+    kept = [(pulses[0], 0)]
+    last_period = periods[0]
     for position in range(1, len(pulses)):
         last_time, last_number = kept[-1]
         period = (last_period + periods[position]) / 2

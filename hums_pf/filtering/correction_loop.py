@@ -21,7 +21,8 @@ class CorrectionLoop:
     loads that the rows report: a change of load that was announced is no prediction error."""
 
     def __init__(self, settings: Correction, particle_filter: ParticleFilter) -> None:
-        self._settings, self._filter = settings, particle_filter
+        self._settings = settings
+        self._filter = particle_filter
         self._dynamics = particle_filter.model.dynamics(settings.steps)
         self._dynamics.walk_sd = 0.0
         self.course = Course(np.zeros((self._dynamics.rows, settings.steps)))
@@ -34,7 +35,9 @@ class CorrectionLoop:
         self._set_walk(particle_filter.dynamics.walk_sd)
 
     def advance(self, age: float, cycles: float, load_factor: float, key: int) -> None:
-        self.course.age, self.course.length, self.error = age, cycles, None
+        self.course.age = age
+        self.course.length = cycles
+        self.error = None
         self._dynamics.advance(self.course, load_factor, key + keys.SHADOW)
 
     def forget(self) -> None:
@@ -67,14 +70,17 @@ class CorrectionLoop:
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._readings, self.error = int(saved["readings"]), saved["error"]
+        self._readings = int(saved["readings"])
+        self.error = saved["error"]
         self._origins = list(saved["origins"])
         self.course.state[:] = saved["shadows"]
         self._dynamics.restore(saved["dynamics"])
 
     def _react(self, error: float, growth: float) -> None:
         """The paper's factors apply to the walk's variance."""
-        settings, cloud, dynamics = self._settings, self._filter.cloud, self._filter.dynamics
+        settings = self._settings
+        cloud = self._filter.cloud
+        dynamics = self._filter.dynamics
         if abs(error) <= settings.threshold:
             self._set_walk(dynamics.walk_sd * math.sqrt(settings.shrink))
         elif settings.loop == 1:
@@ -89,7 +95,8 @@ class CorrectionLoop:
             dynamics.shift_alpha(cloud.state, cloud.weight, push)
 
     def _launch(self, place: int) -> None:
-        cloud, shadows = self._filter.cloud, self.course.state
+        cloud = self._filter.cloud
+        shadows = self.course.state
         first_discrete = self._dynamics.rows - self._dynamics.discrete_rows
         for row in range(first_discrete):
             shadows[row, place] = cloud.moments(cloud.state[row])[0]

@@ -28,7 +28,8 @@ def read_gauge(
     key: int,
 ) -> int:
     """Apply one gauge reading. Returns the flags."""
-    truth, sd = measurement.damage_of_gauge(gauge), measurement.gauge_sd
+    truth = measurement.damage_of_gauge(gauge)
+    sd = measurement.gauge_sd
     low, high = particle_filter.dynamics.limits
     if not low - 3 * sd <= truth <= high:
         return FLAG_BITS["bad_gauge"]
@@ -58,7 +59,9 @@ def read_gauge(
         seen.peak = min(seen.peak, seen.level)
     if absurd or (seen.fell and (matched or seen.doubted_gauge)):
         seen.peak = -math.inf
-    seen.gauge, seen.gauged_at, seen.unmatched_gauge = truth, age, not matched
+    seen.gauge = truth
+    seen.gauged_at = age
+    seen.unmatched_gauge = not matched
     seen.fell = seen.doubted_gauge = False
     seen.rise = seen.fall = 0.0
     return FLAG_BITS["gauge"]
@@ -71,8 +74,10 @@ def align_map(
 
     What the filter has learnt of this sensor's gain and offset goes into h too.
     """
-    sensor, scope = particle_filter.sensor, particle_filter.model.scope
-    damage, predicted = particle_filter.damage()[0], particle_filter.level()[0]
+    sensor = particle_filter.sensor
+    scope = particle_filter.model.scope
+    damage = particle_filter.damage()[0]
+    predicted = particle_filter.level()[0]
     # James and Stein's shrinkage: an error that noise could explain should move h little.
     error = level - predicted
     wanted = level - level_sd * level_sd / error if abs(error) > level_sd else predicted

@@ -37,7 +37,9 @@ class ParticleFilter:
 
     def advance(self, age: float, cycles: float, load_factor: float, key: int) -> None:
         course = self.course
-        course.state, course.age, course.length = self.cloud.state, age, cycles
+        course.state = self.cloud.state
+        course.age = age
+        course.length = cycles
         self.dynamics.advance(course, load_factor, key + keys.ADVANCE)
         if self.sensor.moves:
             self.sensor.advance(cycles, key + keys.SENSOR)

@@ -17,10 +17,13 @@ from hums_pf.smc.cloud import Expectation
 _OUTLIER, _JUMP, _DRIFT, _STUCK, _BEYOND_MAP = (
     FLAG_BITS[name] for name in ("outlier", "jump", "drift", "stuck", "beyond_map")
 )
-_TO_CONFIRM, _TO_CONFIRM_FALL = 3, 6
+_TO_CONFIRM = 3
+_TO_CONFIRM_FALL = 6
 # A two-sided CUSUM of the surprise, in sigmas. On readings that follow the model it alarms about
 # once in a million; a bias of 2 sigma trips it in about 7 readings, and no single reading can.
-_ALLOWANCE, _ALARM, _MOST_SURPRISE = 0.75, 9.0, 4.0
+_ALLOWANCE = 0.75
+_ALARM = 9.0
+_MOST_SURPRISE = 4.0
 # After a jump or a drift, the rate may be out by up to a factor of 2 (one sigma).
 _REOPENED_GROWTH = 0.7
 _RECENT = 0.85  # the weight that `excess` and `growth` keep from one reading to the next
@@ -53,7 +56,8 @@ class Watch:
     def __init__(self, calibration: Calibration, particle_filter: ParticleFilter) -> None:
         self.evidence = Evidence()
         self._filter = particle_filter
-        self._gate, self._stuck_after = calibration.filter.gate, calibration.filter.stuck_after
+        self._gate = calibration.filter.gate
+        self._stuck_after = calibration.filter.stuck_after
         self._alarm = _ALARM if calibration.filter.drift else math.inf
         self._resolution = calibration.measurement.resolution
         self._gauge_sd = calibration.measurement.gauge_sd
@@ -63,7 +67,9 @@ class Watch:
         """The `stuck` flag, if the reading has been repeated for longer than is credible."""
         seen = self.evidence
         if reading != seen.last_reading:
-            seen.last_reading, seen.repeats, seen.repeating_since = reading, 1, age
+            seen.last_reading = reading
+            seen.repeats = 1
+            seen.repeating_since = age
             return 0
         seen.repeats += 1
         if not self._stuck_after or seen.repeats < self._stuck_after:
@@ -71,7 +77,8 @@ class Watch:
         if not self._resolution:
             return _STUCK
         # A rounded reading repeats until growth has moved it by a step.
-        h, damage = self._filter.sensor.map, self._filter.damage()[0]
+        h = self._filter.sensor.map
+        damage = self._filter.damage()[0]
         growth = self._filter.model.mean_rate(damage, load, age) * (age - seen.repeating_since)
         moved = abs(h.feature_of(damage + growth) - h.feature_of(damage))
         return _STUCK if moved > self._stuck_after * self._resolution else 0
@@ -87,14 +94,17 @@ class Watch:
         flags = 0 if lowest - sd <= reading <= highest + sd else _BEYOND_MAP
         if not -_MOST_SURPRISE < surprise < _MOST_SURPRISE:
             surprise = math.copysign(_MOST_SURPRISE, surprise)
-        rise, fall = seen.rise + surprise - _ALLOWANCE, seen.fall - surprise - _ALLOWANCE
-        seen.rise, seen.fall = rise if rise > 0.0 else 0.0, fall if fall > 0.0 else 0.0
+        rise = seen.rise + surprise - _ALLOWANCE
+        fall = seen.fall - surprise - _ALLOWANCE
+        seen.rise = rise if rise > 0.0 else 0.0
+        seen.fall = fall if fall > 0.0 else 0.0
         if abs(miss) > self._gate * sd and self._is_outlier(reading, expectation):
             return flags | self._doubt(reading, miss, mean, age, key, confirmed)
         if rise > self._alarm or fall > self._alarm:
             flags |= _DRIFT
             # In proportion to the evidence: precise readings notice even a slight change of pace.
-            excess, growth = abs(seen.excess + miss), seen.growth
+            excess = abs(seen.excess + miss)
+            growth = seen.growth
             pace = excess / growth if excess < _REOPENED_GROWTH * growth else _REOPENED_GROWTH
             self._reopen(self._filter.damage_between(reading, mean), pace, key)
             self._believe(reading, self._filter.expect(reading), age, key)
@@ -115,15 +125,18 @@ class Watch:
 
     def _believe(self, reading: float, expectation: Expectation, age: float, key: int) -> float:
         """Returns a level that the part has surely reached."""
-        seen, (_, mean, spread, sd) = self.evidence, expectation
+        seen = self.evidence
+        _, mean, spread, sd = expectation
         self._filter.weigh(reading, expectation, key)
         gain = spread * spread / (spread * spread + sd * sd)
-        predicted, correction = self._direction * mean, self._direction * gain * (reading - mean)
+        predicted = self._direction * mean
+        correction = self._direction * gain * (reading - mean)
         if seen.level > -math.inf:
             seen.growth = _RECENT * seen.growth + predicted - seen.level
             seen.excess = _RECENT * seen.excess + correction
         seen.level = predicted + correction
-        seen.used_at, seen.unmatched_gauge = age, False
+        seen.used_at = age
+        seen.unmatched_gauge = False
         if seen.misses:
             seen.misses.clear()
         return seen.level - 3.0 * sd * math.sqrt(gain)
@@ -136,16 +149,21 @@ class Watch:
         self, reading: float, miss: float, mean: float, age: float, key: int, confirmed: bool
     ) -> int:
         """Set an outlier aside, unless it completes a run of them on one side."""
-        seen, h, sensor = self.evidence, self._filter.sensor.map, self._filter.sensor
+        seen = self.evidence
+        h = self._filter.sensor.map
+        sensor = self._filter.sensor
         if not seen.misses or (seen.misses[-1] > 0) != (miss > 0):
-            seen.misses, seen.missing_since = [], age
+            seen.misses = []
+            seen.missing_since = age
         seen.misses = [*seen.misses[1 - _TO_CONFIRM_FALL :], miss]
         # The middle miss, so that one spike among the outliers does not set the size of the jump.
         typical = mean + self._direction * sorted(seen.misses)[len(seen.misses) // 2]
-        noise, implied = self._gate * sensor.noise(mean), h.damage_of(typical)
+        noise = self._gate * sensor.noise(mean)
+        implied = h.damage_of(typical)
         falls = miss < 0 and self._direction * typical < seen.peak - noise
         # Before any evidence, a reading that could be true outranks the prior's guess.
-        scope, first = self._filter.model.scope, seen.used_at == seen.gauged_at == -math.inf
+        scope = self._filter.model.scope
+        first = seen.used_at == seen.gauged_at == -math.inf
         credible = scope.start - scope.scale <= implied <= scope.top + scope.scale
         if not (confirmed or (first and credible)) and len(seen.misses) < (
             _TO_CONFIRM_FALL if falls else _TO_CONFIRM

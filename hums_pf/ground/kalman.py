@@ -86,7 +86,10 @@ def _filter(
 ) -> None:
     errors, variances, states = out
     size = 5 if noise.gain_sd > 0 else 4 if noise.offset_sd > 0 else 3
-    cov, mean, slopes, scratch = work, work[5], work[6], work[7]
+    cov = work
+    mean = work[5]
+    slopes = work[6]
+    scratch = work[7]
     cell = knot = 0
     for row in range(elapsed.size):
         if elapsed[row] < 0:
@@ -97,8 +100,11 @@ def _filter(
             if math.isnan(readings[row, column]):
                 continue
             if column == 1:
-                slopes[DAMAGE], slopes[OFFSET], slopes[GAIN] = 1.0, 0.0, 0.0
-                expected, variance = mean[DAMAGE], noise.gauge_sd**2
+                slopes[DAMAGE] = 1.0
+                slopes[OFFSET] = 0.0
+                slopes[GAIN] = 0.0
+                expected = mean[DAMAGE]
+                variance = noise.gauge_sd**2
             else:
                 knot = _find(curves.map_damage, mean[DAMAGE], knot)
                 expected, variance = _sense(curves, noise, knot, mean, slopes)
@@ -106,7 +112,8 @@ def _filter(
             variances[row, column] = _update(
                 errors[row, column], variance, slopes, mean, cov, scratch, size
             )
-        states[row, 0], states[row, 1] = mean[DAMAGE], cov[DAMAGE, DAMAGE]
+        states[row, 0] = mean[DAMAGE]
+        states[row, 1] = cov[DAMAGE, DAMAGE]
 
 
 @inlined
@@ -131,7 +138,9 @@ def _find(knots: Floats, value: float, cell: int) -> int:
 @inlined
 def _grow(curves: Curves, damage: float, work: float, cell: int) -> tuple[float, float, float, int]:
     """Damage after `work` more age, the rates before and after, and the cell reached."""
-    grid, rate, age = curves.damage, curves.rate, curves.age
+    grid = curves.damage
+    rate = curves.rate
+    age = curves.age
     cell = _find(grid, damage, cell)
     part = (damage - grid[cell]) / (grid[cell + 1] - grid[cell])
     before = rate[cell] + min(max(part, 0.0), 1.0) * (rate[cell + 1] - rate[cell])
@@ -153,7 +162,8 @@ def _predict(
     cov: Floats,
     size: int,
 ) -> int:
-    damage, dose = mean[DAMAGE], elapsed * usage
+    damage = mean[DAMAGE]
+    dose = elapsed * usage
     turns = elapsed / noise.fading_cycles
     haste = 0.0  # on a clock of damage, fast spells pass sooner than slow ones
     if noise.fading_damage < math.inf:
@@ -163,7 +173,9 @@ def _predict(
     # The fading part at the end of the step and averaged over it: an integrated OU process.
     turns = max(turns, 1e-4)
     lost = -math.expm1(-turns)
-    kept, share, fading = 1 - lost, lost / turns, noise.fading_sd**2
+    kept = 1 - lost
+    share = lost / turns
+    fading = noise.fading_sd**2
     fresh = fading * (2 * (turns - lost) - lost**2) / turns**2
     known = cov[LASTING, LASTING] + share * (2 * cov[LASTING, FADING] + share * cov[FADING, FADING])
     spread = min(max(known + fresh, 0.0), 4.0)
@@ -174,7 +186,8 @@ def _predict(
     work = dose * math.exp(min(log_alpha, _MAX_LOG_ALPHA))
     grown, before, after, cell = _grow(curves, damage, work, cell)
 
-    stretch, lever = after / before, after * work
+    stretch = after / before
+    lever = after * work
     forgets = math.exp(-elapsed / noise.offset_cycles) if size > OFFSET else 1.0
     for j in range(size):
         cov[DAMAGE, j] = stretch * cov[DAMAGE, j] + lever * (
@@ -212,7 +225,8 @@ def _sense(
     curves: Curves, noise: Noise, knot: int, mean: Floats, slopes: Floats
 ) -> tuple[float, float]:
     """The expected feature and its noise variance; its derivatives go to `slopes`."""
-    knots, features = curves.map_damage, curves.map_feature
+    knots = curves.map_damage
+    features = curves.map_feature
     slope = (features[knot + 1] - features[knot]) / (knots[knot + 1] - knots[knot])
     feature = features[knot] + slope * (mean[DAMAGE] - knots[knot])
     # A slope that jumped at each knot would make the likelihood jump too, and stall the search.

@@ -87,7 +87,8 @@ class Fleet:
 def first_crossing(cycle: Floats, values: Floats, level: float) -> float | None:
     """When the values, joined by straight lines, first rise to `level`."""
     known = np.isfinite(values)
-    cycle, values = cycle[known], values[known]
+    cycle = cycle[known]
+    values = values[known]
     reached = np.flatnonzero(values >= level)
     if not reached.size:
         return None
@@ -137,7 +138,8 @@ def make_fleet(
     names: Names | None = None,
 ) -> Fleet:
     """A fleet, with the direction of its indicator worked out from the data."""
-    names, runs = names or Names(), tuple(runs)
+    names = names or Names()
+    runs = tuple(runs)
     if not any(np.isfinite(run.features).any() for run in runs):
         raise InputError(f"{names.source}: no readings of {names.features[0]}")
     if threshold is not None and not math.isfinite(threshold):

@@ -67,7 +67,8 @@ class FrontEndState:
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         rule = self._front_end.onset
-        waiting, recent = saved.get("waiting"), saved.get("recent")
+        waiting = saved.get("waiting")
+        recent = saved.get("recent")
         run_in = saved.get("run_in", 0)
         if not (
             isinstance(waiting, bool)
@@ -82,7 +83,8 @@ class FrontEndState:
         if rule:
             self._alarm = Alarm(rule)
             self._alarm.recent.extend(recent)
-            self._alarm.run_in_left, self._alarm.raised = run_in, not waiting
+            self._alarm.run_in_left = run_in
+            self._alarm.raised = not waiting
 
 
 def read_front_end(root: "Section") -> FrontEnd | None:

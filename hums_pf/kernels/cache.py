@@ -79,7 +79,8 @@ def _ingredients(function: FunctionType, seen: set[FunctionType]) -> Iterator[by
     if source is None:
         raise FileNotFoundError(file)  # with no source to compare, nothing is cached
     yield source
-    names, scope = function.__code__.co_names, function.__globals__
+    names = function.__code__.co_names
+    scope = function.__globals__
     modules = [vars(scope[name]) for name in names if isinstance(scope.get(name), ModuleType)]
     for value in (space.get(name) for space in (scope, *modules) for name in names):
         if isinstance(value, int | float | np.number):
@@ -113,7 +114,8 @@ class KernelCache:
         if compiled.library.has_dynamic_globals:
             tally.unsaved += 1
             return
-        name, payload = self._file_name(signature, compiled.codegen), dumps(compiled._reduce())
+        name = self._file_name(signature, compiled.codegen)
+        payload = dumps(compiled._reduce())
         for directory in cache_directories():
             with suppress(OSError):
                 stored = self._checksum(name, payload) + payload

@@ -13,7 +13,8 @@ def _segment_at(starts: Doubles, x: float, first: int, last: int) -> int:
     while first < last:
         middle = (first + last + 1) >> 1
         reached = x >= starts[middle]
-        first, last = select(reached, middle, first), select(reached, last, middle - 1)
+        first = select(reached, middle, first)
+        last = select(reached, last, middle - 1)
     return first
 
 
@@ -24,7 +25,9 @@ def interpolate(segments: Doubles, points: Doubles, out: Doubles | Singles) -> N
     A look-up per particle does not vectorise. But a cloud is narrow and covers few segments, so
     each of those is swept over all particles, overwriting the ones that have reached it.
     """
-    starts, values, slopes = segments[0], segments[1], segments[2]
+    starts = segments[0]
+    values = segments[1]
+    slopes = segments[2]
     least, greatest = extremes(points)
     first = _segment_at(starts, least, 0, starts.size - 1)
     last = _segment_at(starts, greatest, first, starts.size - 1)
@@ -33,11 +36,15 @@ def interpolate(segments: Doubles, points: Doubles, out: Doubles | Singles) -> N
             at = _segment_at(starts, points[particle], first, last)
             out[particle] = fma(slopes[at], points[particle] - starts[at], values[at])
         return
-    start, value, slope = starts[first], values[first], slopes[first]
+    start = starts[first]
+    value = values[first]
+    slope = slopes[first]
     for particle in range(points.size):
         out[particle] = fma(slope, points[particle] - start, value)
     for at in range(first + 1, last + 1):
-        start, value, slope = starts[at], values[at], slopes[at]
+        start = starts[at]
+        value = values[at]
+        slope = slopes[at]
         for particle in range(points.size):
             x = points[particle]
             out[particle] = select(x >= start, fma(slope, x - start, value), out[particle])

@@ -63,21 +63,24 @@ def normal_pair(radii: Scalar, angles: Scalar, particle: int) -> tuple[Scalar, S
 
 @kernel
 def fill_normal_pair(first: Singles, second: Singles, key: int) -> None:
-    radii, angles = stream(key, 0), stream(key, 1)
+    radii = stream(key, 0)
+    angles = stream(key, 1)
     for particle in range(first.size):
         first[particle], second[particle] = normal_pair(radii, angles, particle)
 
 
 @kernel
 def add_normal(values: Doubles, sd: float, key: int) -> None:
-    radii, angles = stream(key, 0), stream(key, 1)
+    radii = stream(key, 0)
+    angles = stream(key, 1)
     for particle in range(values.size):
         values[particle] += sd * f64(normal_pair(radii, angles, particle)[0])
 
 
 @kernel
 def fill_lognormal(out: Singles, median: float, log_sd: float, key: int) -> None:
-    radii, angles = stream(key, 0), stream(key, 1)
+    radii = stream(key, 0)
+    angles = stream(key, 1)
     for particle in range(out.size):
         draw = normal_pair(radii, angles, particle)[0]
         out[particle] = f32(median) * exp2(f32(log_sd) / LN_2 * draw)
@@ -90,8 +93,10 @@ def fill_student(out: Singles, dof: float, span: Doubles, step: float, key: int)
     The noise of one `step` has `dof` degrees of freedom. A sum of n steps has 1/n of its excess
     kurtosis, 6 / (dof - 4), which sets the degrees of freedom of a longer span.
     """
-    radii, angles = stream(key, 0), stream(key, 1)
-    gained, per_cycle = f32(max(dof - 4.0, 0.5)), f32(1.0 / step)
+    radii = stream(key, 0)
+    angles = stream(key, 1)
+    gained = f32(max(dof - 4.0, 0.5))
+    per_cycle = f32(1.0 / step)
     for particle in range(out.size):
         extra_steps = at_least(f32(span[particle]) * per_cycle - ONE, ZERO)
         degrees = at_most(f32(dof) + gained * extra_steps, _MOST_DOF)
@@ -103,7 +108,8 @@ def fill_student(out: Singles, dof: float, span: Doubles, step: float, key: int)
 @kernel
 def fill_epanechnikov(out: Singles, key: int) -> None:
     """Epanechnikov's parabolic density with unit variance: the median of three uniforms."""
-    source, size = stream(key, 0), out.size
+    source = stream(key, 0)
+    size = out.size
     for particle in range(size):
         first = signed_uniform(source, particle)
         second = signed_uniform(source, particle + size)

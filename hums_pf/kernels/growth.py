@@ -102,9 +102,15 @@ def plan_stride(
 
     `point` is what the law depends on: the damage, or the age when AGEING is set.
     """
-    rate, reach, lead, alpha = work[RATE], work[REACH], work[LEAD], work[ALPHA]
-    damage, ageing, ceiling = state[DAMAGE], settings[AGEING] > 0.0, settings[MAX_DAMAGE]
-    step, diffusion = f32(settings[STEP]), settings[SD] / settings[SCALE]
+    rate = work[RATE]
+    reach = work[REACH]
+    lead = work[LEAD]
+    alpha = work[ALPHA]
+    damage = state[DAMAGE]
+    ageing = settings[AGEING] > 0.0
+    ceiling = settings[MAX_DAMAGE]
+    step = f32(settings[STEP])
+    diffusion = settings[SD] / settings[SCALE]
     walk = max(settings[WALK_SD], settings[RELATIVE_SD], diffusion) / _WALK_PER_STRIDE
     walk_span = f32(1.0 / max(walk * walk, 1e-30))
     per_cycle = f32(settings[FADING_PER_CYCLE])
@@ -132,16 +138,24 @@ def plan_stride(
 def _fade(state: Doubles, settings: Doubles, work: Singles, load: Singles, span: Doubles) -> None:
     """Move the fading part. Leave its mean over the stride in SHIFT, and in BRIDGE the variance
     of that mean which its two ends do not account for."""
-    fading, draw, shift, bridge = state[FADING], work[FADING_DRAW], work[SHIFT], work[BRIDGE]
-    alpha, rate, lead, sd = work[ALPHA], work[MID_RATE], work[LEAD], f32(settings[FADING_SD])
-    per_cycle, per_damage = f32(settings[FADING_PER_CYCLE]), f32(settings[FADING_PER_DAMAGE])
+    fading = state[FADING]
+    draw = work[FADING_DRAW]
+    shift = work[SHIFT]
+    bridge = work[BRIDGE]
+    alpha = work[ALPHA]
+    rate = work[MID_RATE]
+    lead = work[LEAD]
+    sd = f32(settings[FADING_SD])
+    per_cycle = f32(settings[FADING_PER_CYCLE])
+    per_damage = f32(settings[FADING_PER_DAMAGE])
     # The mean of an exponential exceeds the exponential of the mean.
     convexity = HALF * sd * sd * f32(settings[LOG_ALPHA])
     for particle in range(span.size):
         speed = at_most(alpha[particle] * load[particle] * rate[particle], _MOST_GROWTH)
         fades = at_most(fma(per_damage, speed, per_cycle) * f32(span[particle]), 1e9)
         # Below a quarter of a time constant the closed forms cancel in float32: use their series.
-        brief, per_fade = fades < 0.25, ONE / at_least(fades, 0.25)
+        brief = fades < 0.25
+        per_fade = ONE / at_least(fades, 0.25)
         series = fma(fma(fma(f32(1 / 120), fades, -1 / 24), fades, 1 / 6), fades, -0.5)
         lost = select(brief, fades * fma(series, fades, ONE), ONE - exp(-at_most(fades, 30.0)))
         unexplained = fades * fma(f32(-1 / 60), fades * fades, 1 / 6)
@@ -164,9 +178,16 @@ def _fade(state: Doubles, settings: Doubles, work: Singles, load: Singles, span:
 @inlined
 def _walk(state: Doubles, settings: Doubles, work: Singles, span: Doubles) -> None:
     """Move the lasting part, and leave alpha's mean over the stride in ALPHA."""
-    lasting, alpha, lead = state[LASTING], work[ALPHA], work[LEAD]
-    draw, bridge_draw, shift, bridge = work[WALK_DRAW], work[BRIDGE_DRAW], work[SHIFT], work[BRIDGE]
-    sd, low, high = f32(settings[WALK_SD]), settings[MIN_LASTING], settings[MAX_LASTING]
+    lasting = state[LASTING]
+    alpha = work[ALPHA]
+    lead = work[LEAD]
+    draw = work[WALK_DRAW]
+    bridge_draw = work[BRIDGE_DRAW]
+    shift = work[SHIFT]
+    bridge = work[BRIDGE]
+    sd = f32(settings[WALK_SD])
+    low = settings[MIN_LASTING]
+    high = settings[MAX_LASTING]
     convexity = HALF * f32(settings[LOG_ALPHA])
     for particle in range(span.size):
         variance = at_most(sd * sd * f32(span[particle]), 100.0)
@@ -199,16 +220,24 @@ def take_stride(
     if settings[FADING_SD] > 0.0:
         _fade(state, settings, work, load, span)
     _walk(state, settings, work, span)
-    damage, alpha, draw = state[DAMAGE], work[ALPHA], work[DAMAGE_DRAW]
-    rate, mid_rate, scale = work[RATE], work[MID_RATE], settings[SCALE]
-    low, high, per_scale = settings[MIN_DAMAGE], settings[MAX_DAMAGE], 1.0 / scale
+    damage = state[DAMAGE]
+    alpha = work[ALPHA]
+    draw = work[DAMAGE_DRAW]
+    rate = work[RATE]
+    mid_rate = work[MID_RATE]
+    scale = settings[SCALE]
+    low = settings[MIN_DAMAGE]
+    high = settings[MAX_DAMAGE]
+    per_scale = 1.0 / scale
     # In units of the scale, so that the squares stay within float32 whatever the unit of damage.
-    fixed, relative = f32(settings[SD] * per_scale), f32(settings[RELATIVE_SD])
+    fixed = f32(settings[SD] * per_scale)
+    relative = f32(settings[RELATIVE_SD])
     per_growth = f32(settings[GROWTH_SD] * settings[GROWTH_SD] * per_scale * per_scale)
     amplified = settings[AGEING] == 0.0
     travelling = np.int32(0)
     for particle in range(span.size):
-        cycles, usage = f32(span[particle]), load[particle]
+        cycles = f32(span[particle])
+        usage = load[particle]
         # The law's rise to the midpoint gives the next term of its series, which the midpoint
         # rule lacks. It also amplifies the noise that came early in the stride.
         gain = at_most(at_least(mid_rate[particle] / at_least(rate[particle], TINY), HALF), TWO)
@@ -232,13 +261,24 @@ def take_stride(
 @kernel
 def take_step(state: Doubles, settings: Doubles, work: Singles, load: float, cycles: float) -> None:
     """One step of a difference equation with no fading part: the common case, in one pass."""
-    damage, lasting, rate, alpha = state[DAMAGE], state[LASTING], work[RATE], work[ALPHA]
-    damage_draw, walk_draw, scale = work[DAMAGE_DRAW], work[WALK_DRAW], settings[SCALE]
-    low, high, per_scale = settings[MIN_DAMAGE], settings[MAX_DAMAGE], 1.0 / scale
-    lowest, highest, root = settings[MIN_LASTING], settings[MAX_LASTING], math.sqrt(cycles)
-    fixed, relative = f32(settings[SD] * per_scale * root), f32(settings[RELATIVE_SD] * root)
+    damage = state[DAMAGE]
+    lasting = state[LASTING]
+    rate = work[RATE]
+    alpha = work[ALPHA]
+    damage_draw = work[DAMAGE_DRAW]
+    walk_draw = work[WALK_DRAW]
+    scale = settings[SCALE]
+    low = settings[MIN_DAMAGE]
+    high = settings[MAX_DAMAGE]
+    per_scale = 1.0 / scale
+    lowest = settings[MIN_LASTING]
+    highest = settings[MAX_LASTING]
+    root = math.sqrt(cycles)
+    fixed = f32(settings[SD] * per_scale * root)
+    relative = f32(settings[RELATIVE_SD] * root)
     per_growth = f32(settings[GROWTH_SD] * settings[GROWTH_SD] * per_scale * per_scale)
-    walk, usage = f32(settings[WALK_SD] * root), f32(load * cycles)
+    walk = f32(settings[WALK_SD] * root)
+    usage = f32(load * cycles)
     noise_unit = f32(scale if load > 0.0 else 0.0)
     _fill_alpha(state, settings, alpha)
     for particle in range(rate.size):

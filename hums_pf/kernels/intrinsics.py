@@ -108,7 +108,8 @@ def sum_of_products(typing: Any, arrays: Any) -> _Lowering:
             context.make_array(arrays.dtype)(context, builder, value)
             for value in cgutils.unpack_tuple(builder, values[0])
         ]
-        size, vector = factors[0].nitems, ir.VectorType(ir.FloatType(), _LANES)
+        size = factors[0].nitems
+        vector = ir.VectorType(ir.FloatType(), _LANES)
         whole = builder.and_(size, size.type(-_LANES))
 
         def product(index: Any, kind: Any) -> Any:
@@ -128,7 +129,8 @@ def sum_of_products(typing: Any, arrays: Any) -> _Lowering:
 
         with cgutils.for_range_slice(builder, size.type(0), whole, size.type(_LANES)) as (at, _):
             builder.store(builder.fadd(builder.load(lanes), product(at, vector)), lanes)
-        sums, width = builder.load(lanes), _LANES
+        sums = builder.load(lanes)
+        width = _LANES
         while width > 4:
             width //= 2
             mask = ir.VectorType(_INT32, width)
@@ -151,8 +153,10 @@ def running_maximum(typing: Any, array: Any) -> _Lowering:
         raise TypeError(f"running_maximum takes a contiguous uint32 array, not {array}")
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        width, items = 16, context.make_array(array)(context, builder, values[0])
-        vector, size = ir.VectorType(_INT32, width), items.nitems
+        width = 16
+        items = context.make_array(array)(context, builder, values[0])
+        vector = ir.VectorType(_INT32, width)
+        size = items.nitems
         whole = builder.and_(size, size.type(-width))
         carried = cgutils.alloca_once_value(builder, vector(None))
 

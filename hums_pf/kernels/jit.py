@@ -18,7 +18,10 @@ Scalar = Any
 
 f32: Callable[[Any], Scalar] = np.float32
 f64: Callable[[Any], Scalar] = np.float64
-ZERO, HALF, ONE, TWO = f32(0), f32(0.5), f32(1), f32(2)
+ZERO = f32(0)
+HALF = f32(0.5)
+ONE = f32(1)
+TWO = f32(2)
 # Far enough above the smallest float32 that dividing by it neither overflows nor goes subnormal.
 TINY = f32(1e-30)
 

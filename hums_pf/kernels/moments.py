@@ -22,7 +22,8 @@ def extremes(values: Doubles) -> tuple[float, float]:
     least = greatest = _ordered(bits_of(values[0]))
     for particle in range(values.size):
         rank = _ordered(bits_of(values[particle]))
-        least, greatest = at_most(least, rank), at_least(greatest, rank)
+        least = at_most(least, rank)
+        greatest = at_least(greatest, rank)
     return double_of(_ordered(least)), double_of(_ordered(greatest))
 
 
@@ -33,7 +34,8 @@ def centre(values: Doubles, deviation: Singles) -> tuple[float, float]:
     float32 sums are then accurate whatever the scale, and however narrow the cloud.
     """
     least, greatest = extremes(values)
-    origin, unit = values[0], max(greatest - least, 1e-290)
+    origin = values[0]
+    unit = max(greatest - least, 1e-290)
     per_unit = 1.0 / unit
     for particle in range(values.size):
         deviation[particle] = f32((values[particle] - origin) * per_unit)

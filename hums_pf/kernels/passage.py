@@ -30,7 +30,9 @@ def begin_passage(
     record: Singles,
 ) -> int:
     """Give life 0 to the particles already failed. Returns how many others there are."""
-    margin, span, travelling = record[MARGIN], record[SPAN], np.int32(0)
+    margin = record[MARGIN]
+    span = record[SPAN]
+    travelling = np.int32(0)
     for particle in range(damage.size):
         sound = damage[particle] < critical[particle]
         margin[particle] = critical[particle] - damage[particle]
@@ -54,12 +56,16 @@ def note_crossings(
     record: Singles,
 ) -> int:
     """Stop the particles that crossed in the last stride. Returns how many travel on."""
-    margin, source = record[MARGIN], stream(key, 0)
-    kept_span, kept_before = record[SPAN], record[BEFORE]
-    kept_after, kept_spread = record[AFTER], record[SPREAD]
+    margin = record[MARGIN]
+    source = stream(key, 0)
+    kept_span = record[SPAN]
+    kept_before = record[BEFORE]
+    kept_after = record[AFTER]
+    kept_spread = record[SPREAD]
     travelling = np.int32(0)
     for particle in range(damage.size):
-        before, after = margin[particle], f32(critical[particle] - damage[particle])
+        before = margin[particle]
+        after = f32(critical[particle] - damage[particle])
         noise = spread[particle]
         per_noise = ONE / at_least(noise, TINY)
         luck = -HALF * LN_2 * log2(uniform(source, particle))
@@ -84,8 +90,13 @@ def finish_passage(record: Singles, key: int, life: Doubles) -> None:
 
     With no noise this is linear interpolation.
     """
-    radii, angles, coins = stream(key, 0), stream(key, 1), stream(key + 1, 0)
-    span, margin, overshoot, spread = record[SPAN], record[BEFORE], record[AFTER], record[SPREAD]
+    radii = stream(key, 0)
+    angles = stream(key, 1)
+    coins = stream(key + 1, 0)
+    span = record[SPAN]
+    margin = record[BEFORE]
+    overshoot = record[AFTER]
+    spread = record[SPREAD]
     for particle in range(life.size):
         per_margin = ONE / at_least(margin[particle], TINY)
         # The time after the crossing over the time before it: first with no noise, then with.

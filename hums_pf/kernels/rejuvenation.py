@@ -22,7 +22,9 @@ def _standardise(values: Doubles, deviation: Singles) -> tuple[float, float]:
 
 @inlined
 def _stir(own: Singles, partner: Singles, out: Singles, share: float, key: int, at: int) -> None:
-    source, kept, borrowed = stream(key, 0), math.sqrt(1.0 - share * share), share * _SQRT_3
+    source = stream(key, 0)
+    kept = math.sqrt(1.0 - share * share)
+    borrowed = share * _SQRT_3
     for particle in range(out.size):
         nudge = signed_uniform(source, at + particle) * partner[particle]
         out[particle] = f32(kept) * own[particle] + f32(borrowed) * nudge
@@ -60,7 +62,9 @@ def innovate(
     Fills `miss` with each particle's miss of a perturbed reading, scaled so that `regress` need
     only multiply it by a covariance with `deviation`.
     """
-    radii, angles, size = stream(key, 0), stream(key, 1), predicted.size
+    radii = stream(key, 0)
+    angles = stream(key, 1)
+    size = predicted.size
     for particle in range(size):
         deviation[particle] = normal_pair(radii, angles, particle)[0]
     bias = sum_of_products((deviation,)) / size

@@ -27,7 +27,8 @@ def comb(weight: Singles, offset: int, ancestors: Indices, share: Longs) -> None
     Each particle writes its number at the first slot it owns; one that owns none is overwritten
     by the next. A running maximum then fills the other slots, with no unpredictable branch.
     """
-    size, total = weight.size, 0
+    size = weight.size
+    total = 0
     for particle in range(size):
         total += _rounded(weight[particle])
         ancestors[particle] = 0
@@ -64,30 +65,41 @@ def multinomial(weight: Singles, key: int, ancestors: Indices, scratch: Longs) -
 
     Sums of exponential draws are sorted uniform draws, which one pass can merge with the weights.
     """
-    source, size, halves = stream(key, 0), weight.size, scratch.view(np.uint32)
-    draws, ends = halves[:size], halves[size:]
-    total, length = 0, _spacing(source, size)
+    source = stream(key, 0)
+    size = weight.size
+    halves = scratch.view(np.uint32)
+    draws = halves[:size]
+    ends = halves[size:]
+    total = 0
+    length = _spacing(source, size)
     for particle in range(size):
         total += _rounded(weight[particle])
         draws[particle] = spacing = _spacing(source, particle)
         length += spacing
     # Both are scaled to 31 bits, the draws a little short, so that the last falls in a particle.
-    per_weight, per_length, reached, position = 2.0**31 / total, (2.0**31 - 2) / length, 0, 0
+    per_weight = 2.0**31 / total
+    per_length = (2.0**31 - 2) / length
+    reached = 0
+    position = 0
     for at in range(size):
-        reached, position = reached + _rounded(weight[at]), position + int(draws[at])
-        ends[at], draws[at] = np.int64(reached * per_weight), np.int64(position * per_length)
+        reached = reached + _rounded(weight[at])
+        position = position + int(draws[at])
+        ends[at] = np.int64(reached * per_weight)
+        draws[at] = np.int64(position * per_length)
     slot = chosen = np.uint64(0)
     while slot < np.uint64(size):
         ancestors[slot] = chosen
         passed = np.uint64(draws[slot] >= ends[chosen])
-        slot, chosen = slot + (passed ^ np.uint64(1)), chosen + passed
+        slot = slot + (passed ^ np.uint64(1))
+        chosen = chosen + passed
 
 
 @kernel
 def gather(source: Doubles, ancestors: Indices, out: Doubles) -> None:
     """Copy the chosen particles, for as many rows as `out` has."""
     for row in range(out.shape[0]):
-        old, new = source[row], out[row]
+        old = source[row]
+        new = out[row]
         for slot in range(new.size):
             new[slot] = old[ancestors[slot]]
 
@@ -95,4 +107,5 @@ def gather(source: Doubles, ancestors: Indices, out: Doubles) -> None:
 @kernel
 def even_out(penalty: Singles, weight: Singles) -> None:
     for particle in range(weight.size):
-        penalty[particle], weight[particle] = 0.0, 1.0
+        penalty[particle] = 0.0
+        weight[particle] = 1.0

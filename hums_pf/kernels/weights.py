@@ -24,7 +24,8 @@ def survey(
     predicted: Doubles, weight: Singles, total: float, unit: float, scratch: Singles
 ) -> tuple[float, float]:
     """The weighted mean and sd of the predicted reading. `unit` is about the reading noise."""
-    origin, per_unit = predicted[0], 1.0 / unit
+    origin = predicted[0]
+    per_unit = 1.0 / unit
     for particle in range(predicted.size):
         deviation = f32((predicted[particle] - origin) * per_unit)
         scratch[particle] = at_most(at_least(deviation, -LARGEST_DEVIATION), LARGEST_DEVIATION)
@@ -52,7 +53,8 @@ def penalise(
             miss = at_most(abs(f32((predicted[particle] - reading) * per_sd)), LARGEST_DEVIATION)
             out[particle] = penalty[particle] + HALF * LOG2_E * miss * miss
         return
-    steepness, narrowness = f32(0.5 * (dof + 1.0)), f32(1.0 / (dof - 2.0))
+    steepness = f32(0.5 * (dof + 1.0))
+    narrowness = f32(1.0 / (dof - 2.0))
     for particle in range(predicted.size):
         miss = at_most(abs(f32((predicted[particle] - reading) * per_sd)), LARGEST_DEVIATION)
         out[particle] = penalty[particle] + steepness * log2(ONE + narrowness * miss * miss)

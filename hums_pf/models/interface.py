@@ -68,7 +68,8 @@ class Model(ABC):
         ceiling: float = math.inf,
         load_exponent: float = 1.0,
     ) -> None:
-        table, room = root.section("model"), _HEADROOM * scope.scale
+        table = root.section("model")
+        room = _HEADROOM * scope.scale
         self.scope = scope
         self.load = read_load(root, load_exponent, scope.horizon / 20)
         self.min_damage = max(floor, table.number("min_damage", scope.start - room))

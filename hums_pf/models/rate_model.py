@@ -69,7 +69,9 @@ class RateModel(Model):
 
 
 def _kernel_settings(model: RateModel) -> Doubles:
-    alpha, process, logarithmic = model.alpha, model.process, model.alpha.scale == "log"
+    alpha = model.alpha
+    process = model.process
+    logarithmic = model.alpha.scale == "log"
     high = alpha.mean * _ALPHA_RANGE
     settings = np.zeros(growth.SETTINGS)
     for entry, value in {
@@ -103,7 +105,8 @@ class RateDynamics(Dynamics):
         self._work = singles(growth.WORK_ROWS, particles)
         self._row = list(self._work)
         self._scratch = self._row[growth.DAMAGE_DRAW]  # free until the draws are made
-        self._point, self._midpoint = doubles(particles), doubles(particles)
+        self._point = doubles(particles)
+        self._midpoint = doubles(particles)
         self.rows = 3 if self._fades else 2
         self.walk_sd = model.alpha.walk_sd
 
@@ -130,7 +133,9 @@ class RateDynamics(Dynamics):
         growth.take_step(course.state, self._settings, self._work, load_factor, course.length)
 
     def stride(self, course: Course, index: int, key: int) -> int:
-        model, row, point = self._model, self._row, course.state[0]
+        model = self._model
+        row = self._row
+        point = course.state[0]
         if model.ageing:
             point = np.subtract(course.age + course.length, course.left, out=self._point)
         self._settings[growth.WALK_SD] = self.walk_sd
@@ -166,7 +171,8 @@ class RateDynamics(Dynamics):
         )
 
     def _draw(self, course: Course, key: int, *, bridges: bool) -> None:
-        row, dof = self._row, self._model.process.dof
+        row = self._row
+        dof = self._model.process.dof
         if course.noise == "model":
             fill_normal_pair(row[growth.DAMAGE_DRAW], row[growth.WALK_DRAW], key)
             if bridges:
@@ -188,7 +194,8 @@ class RateDynamics(Dynamics):
         clamp(state[growth.LASTING], low, high)
 
     def reopen_growth(self, state: Doubles, relative_sd: float, key: int) -> None:
-        lasting, linear = state[growth.LASTING], self._model.alpha.scale == "linear"
+        lasting = state[growth.LASTING]
+        linear = self._model.alpha.scale == "linear"
         if linear:
             np.abs(lasting, out=lasting)
         mean, sd = moments(lasting, self._scratch)

@@ -37,12 +37,16 @@ def plan_steps(
     """
     travelling = np.int32(0)
     for particle in range(left.size):
-        per_cycle, cycles = f64(load[particle]) / step, left[particle]
-        wanted, room = at_most(cycles * per_cycle, MOST_STEPS), most - phase[particle]
+        per_cycle = f64(load[particle]) / step
+        cycles = left[particle]
+        wanted = at_most(cycles * per_cycle, MOST_STEPS)
+        room = most - phase[particle]
         taken = select(whole_only & (wanted < room), 0.0, at_most(wanted, room))
         spent = at_most(taken / at_least(per_cycle, 1e-300), cycles)
         spent = select(last | (taken == wanted), cycles, spent)
-        steps[particle], span[particle], left[particle] = taken, spent, cycles - spent
+        steps[particle] = taken
+        span[particle] = spent
+        left[particle] = cycles - spent
         travelling += np.int32(spent < cycles)
     return int(travelling)
 
@@ -53,7 +57,8 @@ class Draws:
     def __init__(self, rows: int, particles: int, dof: float) -> None:
         pairs = (rows + 1) // 2
         self.values = singles(2 * pairs, particles)
-        self._all, self._dof = self.values.reshape(-1), dof
+        self._all = self.values.reshape(-1)
+        self._dof = dof
         self._halves = (self.values[:pairs].reshape(-1), self.values[pairs:].reshape(-1))
         self._first_two = (self.values[0], self.values[1])
 

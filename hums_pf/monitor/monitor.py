@@ -122,8 +122,11 @@ class Monitor:
 
     def forecast(self, load: float | None = None) -> Estimate:
         """The estimate now. With `load`, as it would be if that were the planned load."""
-        tracker, calibration = self._tracker, self.calibration
-        settings, cloud, future = calibration.prognosis, tracker.filter.cloud, self._future(load)
+        tracker = self._tracker
+        calibration = self.calibration
+        settings = calibration.prognosis
+        cloud = tracker.filter.cloud
+        future = self._future(load)
         damage, damage_lo, damage_hi = tracker.forecaster.damage_now(tracker.key)
         zones = {
             zone.name: _NO_PROGNOSIS
@@ -156,7 +159,8 @@ class Monitor:
         )
 
     def _flags(self, damage: float, first: ZoneEstimate) -> tuple[str, ...]:
-        tracker, model = self._tracker, self.calibration.model
+        tracker = self._tracker
+        model = self.calibration.model
         lowest, highest = model.known_range
         standing = {
             "beyond_horizon": bool(first.p_outlives_horizon),
@@ -179,7 +183,8 @@ class Monitor:
 
     def damage_at(self, cycle: float, load: float | None = None) -> DamageBand:
         """The damage predicted for a cycle, now or later."""
-        tracker, now = self._tracker, self.cycle or 0.0
+        tracker = self._tracker
+        now = self.cycle or 0.0
         cycle = _within("cycle", cycle, now)
         cycles = 0.0 if tracker.waiting else cycle - now
         return tracker.forecaster.damage_after(
@@ -191,13 +196,15 @@ class Monitor:
 
         None if no load is low enough, or while the part is healthy.
         """
-        cycles, risk = _within("cycles", cycles, 1e-20), _within("risk", risk, 0.0, 1.0)
+        cycles = _within("cycles", cycles, 1e-20)
+        risk = _within("risk", risk, 0.0, 1.0)
         if not 1 <= risk * (self.particles + 1) < self.particles:
             raise InputError(
                 f"a risk of {risk:g} cannot be resolved with {self.particles:,} particles; "
                 "use more particles, or a risk further from 0 and 1"
             )
-        index, tracker = self._zone(zone), self._tracker
+        index = self._zone(zone)
+        tracker = self._tracker
         if tracker.waiting:
             return None
         return highest_load(

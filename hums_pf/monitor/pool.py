@@ -20,7 +20,8 @@ class MonitorPool:
         self, calibration: Calibration, seed: int = 0, particles: int | None = None
     ) -> None:
         self.monitors: dict[str | None, Monitor] = {}
-        self._calibration, self._seed = calibration, seed
+        self._calibration = calibration
+        self._seed = seed
         self._unused: Monitor | None = Monitor(calibration, seed, particles)
         self._particles = self._unused.particles
 
@@ -42,7 +43,8 @@ class MonitorPool:
                 "check the unit column, or split the log"
             )
         monitor = self._unused or Monitor(self._calibration, self._seed, self._particles)
-        self.monitors[unit], self._unused = monitor, None
+        self.monitors[unit] = monitor
+        self._unused = None
         return monitor
 
 

@@ -13,8 +13,11 @@ def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], 
     """A long gap, a jump, a gauge reading, a review and a forecast, each taking every stride it
     is allowed. This wrecks the tracker's state, which the caller must restore."""
     # Key 0 is of a row that jitters, whatever the calibration.
-    particle_filter, key, scope = tracker.filter, 0, calibration.model.scope
-    cloud, courses = particle_filter.cloud, [particle_filter.course, tracker.forecaster.course]
+    particle_filter = tracker.filter
+    key = 0
+    scope = calibration.model.scope
+    cloud = particle_filter.cloud
+    courses = [particle_filter.course, tracker.forecaster.course]
     courses += [tracker.loop.course] if tracker.loop else []
     tracker.end_wait()
     tracker.advance(1e-9 * scope.horizon, calibration.load.nominal, key)

@@ -41,12 +41,16 @@ class Tracker:
     """Takes rows that the Monitor has checked."""
 
     def __init__(self, calibration: Calibration, seed: int, particles: int) -> None:
-        self._calibration, self._base_key = calibration, keys.base_key(seed)
-        self.progress, self.usage, self.latch = Progress(), Usage(), AlertLatch()
+        self._calibration = calibration
+        self._base_key = keys.base_key(seed)
+        self.progress = Progress()
+        self.usage = Usage()
+        self.latch = AlertLatch()
         self.filter = ParticleFilter(calibration, particles, self.key)
         self.forecaster = Forecaster(calibration, self.filter)
         self.watch = Watch(calibration, self.filter)
-        correction, front_end = calibration.correction, calibration.front_end
+        correction = calibration.correction
+        front_end = calibration.front_end
         self.loop = CorrectionLoop(correction, self.filter) if correction else None
         self._front_end = front_end.start() if front_end else None
         self._load = calibration.load
@@ -72,11 +76,13 @@ class Tracker:
     def take(
         self, cycle: float, values: tuple[float, ...], load: float | None, gauge: float | None
     ) -> None:
-        progress, flags = self.progress, 0
+        progress = self.progress
+        flags = 0
         progress.rows += 1
         key = self._base_key + keys.PER_ROW * progress.rows
         if load is None or not 0.0 <= load < math.inf:
-            flags, load = 0 if load is None else _BAD_LOAD, self._load.planned
+            flags = 0 if load is None else _BAD_LOAD
+            load = self._load.planned
         if cycle != progress.cycle:
             flags |= self._take_cycle(cycle, values, load, key)
         if gauge is not None:
@@ -92,7 +98,9 @@ class Tracker:
             self.review()
 
     def _take_cycle(self, cycle: float, values: tuple[float, ...], load: float, key: int) -> int:
-        progress, watch, flags = self.progress, self.watch, 0
+        progress = self.progress
+        watch = self.watch
+        flags = 0
         was_waiting = self._front_end is not None and self._front_end.waiting
         if progress.cycle is None or was_waiting:
             progress.began = cycle
@@ -127,7 +135,8 @@ class Tracker:
     def advance(self, cycles: float, load: float, key: int) -> int:
         if load != self._last_load[0]:
             self._last_load = (load, self._load.factor(load))
-        age, factor = self.progress.age, self._last_load[1]
+        age = self.progress.age
+        factor = self._last_load[1]
         self.filter.advance(age, cycles, factor, key)
         if self.loop:
             self.loop.advance(age, cycles, factor, key)
@@ -136,7 +145,8 @@ class Tracker:
         return 0 if factor else _ZERO_LOAD
 
     def _take_gauge(self, gauge: float, key: int) -> int:
-        measurement, prior = self._calibration.measurement, self._calibration.prior
+        measurement = self._calibration.measurement
+        prior = self._calibration.prior
         seen = self.watch.evidence
         flags = read_gauge(self.filter, seen, measurement, gauge, self.progress.age, key)
         if flags & _GAUGE and self.loop:
@@ -148,17 +158,23 @@ class Tracker:
         return flags
 
     def _load_has_changed(self) -> bool:
-        now, before = self.future_load()[0], self.latch.load_factor
+        now = self.future_load()[0]
+        before = self.latch.load_factor
         return now > before * _LOAD_CHANGE or before > now * _LOAD_CHANGE
 
     def review(self) -> None:
-        calibration, latch, seen = self._calibration, self.latch, self.watch.evidence
-        load, settings, h = self.future_load(), calibration.prognosis, self.filter.sensor.map
+        calibration = self._calibration
+        latch = self.latch
+        seen = self.watch.evidence
+        load = self.future_load()
+        settings = calibration.prognosis
+        h = self.filter.sensor.map
         rul_lo = self.lives(0, load).quantile(0.5 * (1 - settings.level))
         wait, share = latch.review(calibration.alert, rul_lo, settings.horizon, not seen.fell)
         level = max(seen.level, h.direction * h.feature_of(self.filter.damage()[0]))
         way = h.direction * h.feature_of(calibration.hazards[0].lower) - level
-        latch.due_at_age, latch.load_factor = self.progress.age + wait, load[0]
+        latch.due_at_age = self.progress.age + wait
+        latch.load_factor = load[0]
         latch.due_at_level = level + share * way if way > 0 else math.inf
 
     def details(self) -> dict[str, float | None]:
@@ -188,11 +204,10 @@ class Tracker:
         }
 
     def restore(self, saved: dict[str, Any], arrays: list[NDArray[Any]]) -> None:
-        self.progress, self.usage = Progress(**saved["progress"]), Usage(**saved["usage"])
-        self.latch, self.watch.evidence = (
-            AlertLatch(**saved["latch"]),
-            Evidence(**saved["evidence"]),
-        )
+        self.progress = Progress(**saved["progress"])
+        self.usage = Usage(**saved["usage"])
+        self.latch = AlertLatch(**saved["latch"])
+        self.watch.evidence = Evidence(**saved["evidence"])
         self.filter.cloud.total = saved["total_weight"]
         original = self._calibration.measurement.map
         self.filter.sensor.map = MeasurementMap(*saved["map"]) if saved["map"] else original

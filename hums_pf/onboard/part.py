@@ -31,7 +31,8 @@ class MonitoredPart:
         self._fields = found.fields
         self._checkpoint_path = folder.file(record, "checkpoint")
 
-        path, end = folder.file(record, "journal"), self.progress.end
+        path = folder.file(record, "journal")
+        end = self.progress.end
         if found.torn_tail:
             kept = folder.file(record, f"torn-at-{end}")
             write_atomically(kept, found.torn_tail)
@@ -68,7 +69,8 @@ class MonitoredPart:
         line = entry_line(self.unsaved, self._fields)
         self._journal.append(line)
         self.progress.advance(self.unsaved, line, self.record.deadline_ms)
-        self.last, self.unsaved = self.unsaved, None
+        self.last = self.unsaved
+        self.unsaved = None
         self.since_checkpoint += 1
         self._rewound = False
 

@@ -76,7 +76,8 @@ class Parts:
 
     def _add(self, channel: MonitoredPart, setup: Setup) -> None:
         key = (channel.record.channel, channel.record.unit)
-        self.channels[key], self._setup_of_part[key] = channel, setup
+        self.channels[key] = channel
+        self._setup_of_part[key] = setup
 
     def _reopen(self, record: Record, acknowledged: int, say: Callable[[str], None]) -> None:
         folder = self._folder

@@ -136,7 +136,8 @@ class Service:
         self._record(channel, arrival)
 
     def _apply(self, channel: MonitoredPart, arrival: Arrival) -> None:
-        tag, reading = arrival.reading.tag, values_of(arrival.reading)
+        tag = arrival.reading.tag
+        reading = values_of(arrival.reading)
         start = time.perf_counter()
         channel.monitor.observe(*reading)
         filtered = time.perf_counter()
@@ -148,11 +149,14 @@ class Service:
         latency = time.perf_counter() - arrival.received_at
         self._stages = (filtered - start, forecast - filtered, latency)
         self._order += 1
-        now, latency_ms = round(time.time(), 3), round(1e3 * latency, 3)
+        now = round(time.time(), 3)
+        latency_ms = round(1e3 * latency, 3)
         channel.unsaved = Entry(self._order, now, latency_ms, tag.boot, tag.sequence, reading, row)
 
     def _record(self, channel: MonitoredPart, arrival: Arrival) -> None:
-        record, before, entry = channel.record, channel.last, channel.unsaved
+        record = channel.record
+        before = channel.last
+        entry = channel.unsaved
         assert entry is not None
         start = time.perf_counter()
         channel.save()
@@ -222,7 +226,8 @@ class Service:
         self._publish()
 
     def _review_line(self) -> None:
-        port, counters = self._link.port, self._link.counters
+        port = self._link.port
+        counters = self._link.counters
         trouble = port.trouble and f"waiting for the port {port.name}: {port.trouble}"
         if bool(trouble) != bool(self._port_trouble):
             self._console.warn(f"port {port.is_open}", trouble or f"the port {port.name} is open")

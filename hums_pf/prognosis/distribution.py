@@ -24,7 +24,8 @@ class RulDistribution:
     """`samples` is sorted; a particle that outlives the horizon is infinite, and still counts."""
 
     def __init__(self, samples: Doubles, horizon: float) -> None:
-        self.samples, self.horizon = samples, horizon
+        self.samples = samples
+        self.horizon = horizon
 
     def quantile(self, probability: float) -> float | None:
         """The life that is not reached with this probability; None if beyond the horizon."""
@@ -51,7 +52,8 @@ class RulDistribution:
         return edges, counts / (self.samples.size * np.diff(edges))
 
     def summarise(self, level: float, look_ahead: float, scratch: Singles) -> ZoneEstimate:
-        outlives, tail = self.p_outlives_horizon, 0.5 * (1 - level)
+        outlives = self.p_outlives_horizon
+        tail = 0.5 * (1 - level)
         mean = low = high = None
         if not outlives:  # else the mean is unknown, and that of the rest would understate it
             mean, sd = moments(self.samples, scratch)

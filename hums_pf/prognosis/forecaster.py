@@ -28,8 +28,10 @@ FutureLoad = tuple[float, float]
 
 class Forecaster:
     def __init__(self, calibration: Calibration, particle_filter: ParticleFilter) -> None:
-        self._filter, self._cloud = particle_filter, particle_filter.cloud
-        self._settings, size = calibration.prognosis, self._cloud.size
+        self._filter = particle_filter
+        self._cloud = particle_filter.cloud
+        self._settings = calibration.prognosis
+        size = self._cloud.size
         blocks = math.ceil(size / _MOST_PER_BLOCK)
         block = min(16 * math.ceil(size / blocks / 16), size)  # whole vectors
         # The last block overlaps the one before, so that all have one size.
@@ -83,9 +85,12 @@ class Forecaster:
         self, age: float, cycles: float, load: FutureLoad, key: int
     ) -> Iterator[tuple[slice, int]]:
         """Put each block of equally weighted particles on the course in turn."""
-        course, settings, (factor, log_sd) = self.course, self._settings, load
+        course = self.course
+        settings = self._settings
+        factor, log_sd = load
         self._dynamics.restore(self._filter.dynamics.snapshot())
-        course.age, course.length = age, cycles
+        course.age = age
+        course.length = cycles
         # Past the horizon the strides lengthen, which keeps the work bounded.
         course.longest = settings.stride * max(cycles / settings.horizon, 1.0)
         ancestors = self._cloud.even_sample(key + keys.EVEN_OUT)
@@ -110,8 +115,11 @@ class Forecaster:
         self._dynamics.confine(self.course.state)
 
     def _first_passage(self, critical: Doubles, key: int, life: Doubles) -> None:
-        course, damage, record = self.course, self._damage, self._record
-        horizon, left = course.length, course.left
+        course = self.course
+        damage = self._damage
+        record = self._record
+        horizon = course.length
+        left = course.left
         travelling = passage.begin_passage(damage, critical, horizon, left, life, record)
         for index in range(self._dynamics.most_strides(course)):
             if not (travelling or course.exhaustive):

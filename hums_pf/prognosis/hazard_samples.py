@@ -28,7 +28,8 @@ def critical_damages(zone: Hazard, particles: int) -> Doubles:
     turns = (np.arange(particles) + 0.5) * _GOLDEN_RATIO
     position: Doubles = turns - np.floor(turns)
     if zone.distribution == "triangular":
-        rising, falling = np.sqrt(0.5 * position), 1 - np.sqrt(0.5 * (1 - position))
+        rising = np.sqrt(0.5 * position)
+        falling = 1 - np.sqrt(0.5 * (1 - position))
         position = np.where(position < 0.5, rising, falling)
     elif zone.distribution == "normal":
         interpolate(_normal_position().segments, position.copy(), position)

@@ -43,7 +43,8 @@ _SENSOR_GAIN = 0.93
 
 def simulated_crack(calibration: Calibration) -> Curve:
     """Length over cycles: the model's own shape, sped up or slowed to meet each gauge reading."""
-    cycles, lengths = [0.0], [GAUGE[0]]
+    cycles = [0.0]
+    lengths = [GAUGE[0]]
     for (start, shortest), (end, longest) in pairwise(GAUGE.items()):
         width = (longest - shortest) / _SLICES
         middles = (shortest + (index + 0.5) * width for index in range(_SLICES))
@@ -55,7 +56,8 @@ def simulated_crack(calibration: Calibration) -> Curve:
 
 def simulated_readings(calibration: Calibration, seed: int) -> list[Reading]:
     """One simulated feature per cycle, with the published gauge readings where they fall."""
-    crack, chance = simulated_crack(calibration), random.Random(seed)
+    crack = simulated_crack(calibration)
+    chance = random.Random(seed)
     measurement = calibration.measurement
     healthy = measurement.map.feature_of(GAUGE[0])
     readings = []

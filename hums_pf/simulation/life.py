@@ -15,13 +15,15 @@ _GRID = 1000
 def simulated_life(calibration: Calibration, count: int, seed: int) -> Iterator[Reading]:
     """`count` noisy readings, evenly spaced in time, along mean growth up to the hazard zone."""
     damage = np.linspace(calibration.prior.damage, calibration.hazards[0].median, _GRID)
-    step, horizon = float(damage[1] - damage[0]), calibration.prognosis.horizon
+    step = float(damage[1] - damage[0])
+    horizon = calibration.prognosis.horizon
     cycles = [0.0]
     for size in damage[:-1].tolist():
         rate = calibration.model.mean_rate(size, calibration.load.planned, cycles[-1])
         cycles.append(cycles[-1] + (step / rate if rate > 0 and step > 0 else horizon / _GRID))
     times = np.linspace(0, cycles[-1], count)
-    noise, sd = random.Random(seed), calibration.measurement.sd
+    noise = random.Random(seed)
+    sd = calibration.measurement.sd
     unfuse = unfuser(calibration)
     for cycle, size in zip(times.tolist(), np.interp(times, cycles, damage).tolist(), strict=True):
         feature = calibration.measurement.map.feature_of(size) + noise.gauss(0, sd)

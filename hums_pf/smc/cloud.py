@@ -25,7 +25,8 @@ _NARROWING = 100.0
 _MOST_STAGES = 8
 # Resampling at every row meets nearly even weights and makes few copies, so it needs jitter only
 # now and then: 8 such rows do about the harm of 5 full updates.
-_ROWS_PER_JITTER, _UPDATES_PER_JITTER = 8, 5
+_ROWS_PER_JITTER = 8
+_UPDATES_PER_JITTER = 5
 
 
 class Cloud:
@@ -39,12 +40,14 @@ class Cloud:
         confine: Callable[[Doubles], None],
     ) -> None:
         self.size = particles
-        self.state, self._spare = doubles(rows, particles), doubles(rows, particles)
+        self.state = doubles(rows, particles)
+        self._spare = doubles(rows, particles)
         self.penalty = singles(particles)  # -log2(weight)
         self.weight = singles(particles)  # the greatest is 1
         self.total = float(particles)
         self.weight.fill(1.0)
-        self.trial, self.scratch = singles(particles), singles(particles)
+        self.trial = singles(particles)
+        self.scratch = singles(particles)
         self._miss = doubles(particles)
         self._shares = self._miss.view(np.int64)
         self._ancestors = np.zeros(particles + 1, np.uint32)
@@ -56,7 +59,9 @@ class Cloud:
         surplus = math.sqrt(max(particles / _USUAL_SIZE, 1.0))
         self._rescue_below = settings.rescue_below * particles / surplus
         self._too_precise = _TOO_PRECISE * surplus if settings.rescue_below else math.inf
-        self._smooth_rows, self._constant_rows, self._confine = smooth_rows, constant_rows, confine
+        self._smooth_rows = smooth_rows
+        self._constant_rows = constant_rows
+        self._confine = confine
 
     def moments(self, values: Doubles) -> tuple[float, float]:
         """The weighted mean and sd of one value per particle."""
@@ -132,7 +137,8 @@ class Cloud:
                 break
 
     def resample(self, key: int) -> None:
-        old, new = self.state, self._spare
+        old = self.state
+        new = self._spare
         self._choose(self.weight, key, self._ancestors, self._shares)
         resampling.gather(old, self._ancestors, new)
         if self._jitter and (not self._every_row or key // PER_ROW % _ROWS_PER_JITTER == 0):
@@ -141,7 +147,9 @@ class Cloud:
                 sd *= self._inflation(row, sd, _UPDATES_PER_JITTER if self._every_row else 1)
                 jitter(new[row], mean, sd, self._jitter, key + 1, self.scratch, self.trial)
             self._confine(new)
-        self.state, self._spare, self.total = new, old, float(self.size)
+        self.state = new
+        self._spare = old
+        self.total = float(self.size)
         resampling.even_out(self.penalty, self.weight)
 
     def even_sample(self, key: int) -> Indices:

@@ -17,7 +17,9 @@ class MeasurementMap:
     def __init__(
         self, damage: Sequence[float] = (), feature: Sequence[float] = (), beyond: str = "extend"
     ) -> None:
-        self.damage, self.feature, self.beyond = tuple(damage), tuple(feature), beyond
+        self.damage = tuple(damage)
+        self.feature = tuple(feature)
+        self.beyond = beyond
         self.is_identity = not self.damage
         x, y = (self.damage, self.feature) if self.damage else ((0.0, 1.0), (0.0, 1.0))
         self.direction = 1.0 if y[-1] > y[0] else -1.0

@@ -38,7 +38,8 @@ class Sensor:
         self._predicted = doubles(particles)
 
     def start(self, cloud: Cloud, key: int) -> None:
-        self._cloud, state = cloud, cloud.state
+        self._cloud = cloud
+        state = cloud.state
         if self._offset_row:
             add_normal(state[self._offset_row], self._measurement.offset_sd, key)
         if self._gain_row:
@@ -93,8 +94,10 @@ class Sensor:
     def fold_gain_into_map(self, start: float, end: float) -> None:
         """Move the mean gain into h, which is what gets saved. The identity gets these knots."""
         if self._gain_row:
-            h, gains = self.map, self._cloud.state[self._gain_row]
-            mean, knots = self._cloud.moments(gains)[0], h.damage or (start, end)
+            h = self.map
+            gains = self._cloud.state[self._gain_row]
+            mean = self._cloud.moments(gains)[0]
+            knots = h.damage or (start, end)
             feature = [self._pivot + mean * (h.feature_of(at) - self._pivot) for at in knots]
             if len(set(feature)) == len(feature):  # rounding must not flatten h
                 self.map = MeasurementMap(knots, feature, h.beyond if h.damage else "extend")

@@ -32,7 +32,8 @@ class _Rejoined(io.RawIOBase):
     """The bytes already inspected, then the rest: a pipe cannot be rewound."""
 
     def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
-        self._head, self._rest = head, rest
+        self._head = head
+        self._rest = rest
 
     def readable(self) -> bool:
         return True
@@ -71,7 +72,8 @@ def decode_lines(
         raise source.error(
             None, f"unknown --encoding {quoted(str(known))}; try utf-8, cp1252 or cp1251"
         ) from None
-    number, guessed = 0, False
+    number = 0
+    guessed = False
     try:
         while line := text.readline(MAX_LINE_CHARACTERS + 1):
             number += 1

@@ -80,7 +80,8 @@ def _candidates(line: int, text: str) -> list[Layout]:
 
 def _data_follows(layout: Layout, lines: LookAhead[Line]) -> bool:
     """Do the next rows, but for one of units, hold numbers under these headings?"""
-    width, numeric = len(layout.header), 0
+    width = len(layout.header)
+    numeric = 0
     rows = (text for _, text in lines.peek(100) if not _is_blank(text) and not _is_comment(text))
     for position, text in enumerate(islice(rows, _ROWS_ENDING_THE_SEARCH)):
         cells = split(text, layout.delimiter)
@@ -98,10 +99,12 @@ def _data_follows(layout: Layout, lines: LookAhead[Line]) -> bool:
 
 def _join_wrapped(text: str, lines: LookAhead[Line]) -> tuple[str, int]:
     """Join a heading that a spreadsheet wrapped inside quotes; also return the lines it took."""
-    joined, taken = text, 0
+    joined = text
+    taken = 0
     if text.count('"') % 2 and re.search(r'(^|[\t;,|])"[^"]*$', text):
         for _, more in lines.peek(64):
-            joined, taken = f"{joined} {more}", taken + 1
+            joined = f"{joined} {more}"
+            taken = taken + 1
             if joined.count('"') % 2 == 0:
                 return joined, taken
     return text, 0

@@ -78,8 +78,11 @@ class NumberColumn:
         nearby_rows: Callable[[], Iterable[Sequence[str]]],
         note: Callable[[str], None],
     ) -> None:
-        self._index, self._mark, self._delimiter = index, mark, delimiter
-        self._nearby_rows, self._note = nearby_rows, note
+        self._index = index
+        self._mark = mark
+        self._delimiter = delimiter
+        self._nearby_rows = nearby_rows
+        self._note = note
         self._last_unmarked = ""
 
     def read(self, cell: str) -> float | None:

@@ -20,11 +20,13 @@ def read_records(
     lines: Iterator[Line], layout: Layout, source: Source, starts_with_label: bool
 ) -> Iterator[Record]:
     """Yield rows exactly as wide as the header. `starts_with_label`: column one holds names."""
-    delimiter, width = layout.delimiter, len(layout.header)
+    delimiter = layout.delimiter
+    width = len(layout.header)
     first_heading = layout.header[0]
     may_be_units = layout.named
     totals: list[Record] = []
-    usual_count, said_commented = 0, False
+    usual_count = 0
+    said_commented = False
     for line, text in lines:
         if not text[:1].isdigit():
             if _is_comment(text, layout, starts_with_label):

@@ -29,7 +29,9 @@ class Row:
     __slots__ = ("_table", "cells", "line")
 
     def __init__(self, table: "Table", line: int, cells: list[str]) -> None:
-        self._table, self.line, self.cells = table, line, cells
+        self._table = table
+        self.line = line
+        self.cells = cells
 
     def text(self, column: int | str) -> str:
         text = self.cells[self._table.index(column) if isinstance(column, str) else column].strip()
@@ -76,7 +78,9 @@ class Table:
     ) -> None:
         text = LookAhead(lines)
         self._layout = layout = find_layout(text, wanted, source)
-        self.source, self.columns, self._options = source, layout.header, options
+        self.source = source
+        self.columns = layout.header
+        self._options = options
         self._require(wanted)
         labelled = any(0 in matches(as_column(label), self.columns) for label in labels)
         self._records = LookAhead(read_records(text, layout, source, labelled))

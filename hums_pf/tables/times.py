@@ -76,14 +76,16 @@ class TimeColumn:
     """Reads one column of timestamps or h:mm:ss durations; ValueError gives the cause if not."""
 
     def __init__(self, order: str | None, coming_cells: Callable[[], Iterable[str]]) -> None:
-        self._order, self._coming_cells = order, coming_cells
+        self._order = order
+        self._coming_cells = coming_cells
         self._kind: str | None = None
 
     def read(self, cell: str) -> datetime | timedelta:
         value: datetime | timedelta
         if found := _DURATION.fullmatch(cell.strip()):
             hours, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups())
-            value, kind = timedelta(hours=hours, minutes=minutes, seconds=seconds), "a duration"
+            value = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+            kind = "a duration"
         else:
             value = self._moment(cell)
             kind = "a time with a zone" if value.tzinfo else "a time without a zone"

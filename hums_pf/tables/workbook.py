@@ -32,7 +32,8 @@ def _damage_reported(source: Source) -> Iterator[None]:
 
 class Workbook:
     def __init__(self, head: bytes, rest: io.BufferedIOBase, source: Source, stack: ExitStack):
-        self._source, self._stack = source, stack
+        self._source = source
+        self._stack = stack
         self._file: IO[bytes] | io.BufferedIOBase = rest
         if not rest.seekable():
             self._file = io.BytesIO(head + rest.read(MAX_WORKBOOK_TEXT_BYTES))

@@ -36,7 +36,8 @@ def pip_for(sysroot: Sysroot, command: str, *arguments: str | Path) -> None:
 
 def _cross_build(sysroot: Sysroot, out: Path) -> Path:
     """The project's wheel. Its one extension uses the stable ABI, so any host Python will do."""
-    include, compiler = sysroot.path / "usr/include", next(iter(CROSS_COMPILER))
+    include = sysroot.path / "usr/include"
+    compiler = next(iter(CROSS_COMPILER))
     cross = {
         "CC": compiler,
         "LDSHARED": f"{compiler} -shared",

@@ -52,7 +52,8 @@ def check(workdir: Path, count: int = 60) -> str:
 
 
 def _check(workdir: Path, readings: Sequence[Reading]) -> str:
-    state, console = workdir / "state", workdir / "console"
+    state = workdir / "state"
+    console = workdir / "console"
     with (
         _emulated(_build(workdir, readings), console) as uart,
         closing(PtyPort(workdir / "board")) as port,
@@ -121,7 +122,8 @@ int next_reading(hums_reading *reading)
     return 1;
 }}
 """)
-    reference, image = BRIDGE / "reference", workdir / "firmware.elf"
+    reference = BRIDGE / "reference"
+    image = workdir / "firmware.elf"
     sources = [application, BRIDGE / "c" / "hums_codec.c", *sorted(reference.glob("*.c"))]
     paths = ["-I", BRIDGE / "c", "-I", reference, "-T", reference / "mps2_an386.ld", "-o", image]
     subprocess.run([PROGRAMS[0], *_FLAGS.split(), *map(str, paths), *sources], check=True)

@@ -40,7 +40,8 @@ class Sysroot:
 
 
 def fetch_sysroot(workdir: Path) -> Sysroot:
-    root, apt = workdir / "sysroot", workdir / "apt"
+    root = workdir / "sysroot"
+    apt = workdir / "apt"
     if (root / "complete").exists():
         return Sysroot(root)
     require(shutil.which("apt-get"), "the aarch64 Python comes from apt: this needs a Debian host")

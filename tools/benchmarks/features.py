@@ -15,7 +15,8 @@ from hums_pf.features.gearbox import Gearbox, gearbox_from_document
 from hums_pf.features.recordings.files import read_record
 from hums_pf.features.simulate import PlanetaryStage
 
-SECONDS, RATE = 2.0, 100_000
+SECONDS = 2.0
+RATE = 100_000
 TARGET_MS = 100.0
 CARRIER = {"name": "carrier", "ring_teeth": 228, "planets": 5}
 PINION = {"name": "pinion", "ratio": "290/62", "teeth": 36}
@@ -52,7 +53,8 @@ def run() -> None:
     print(f"One simulated record of {SECONDS:g} s at {RATE:,} Hz, from file to every indicator")
     print(f"(median; the target is {TARGET_MS:g} ms):")
     with tempfile.TemporaryDirectory() as folder:
-        binary, text = Path(folder, "record.npy"), Path(folder, "record.csv")
+        binary = Path(folder, "record.npy")
+        text = Path(folder, "record.csv")
         np.save(binary, samples)
         np.savetxt(text, samples, fmt="%.5f", delimiter=",", header="accel,tach", comments="")
         for label, path, gearbox, repeats in (

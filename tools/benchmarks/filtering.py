@@ -48,7 +48,8 @@ def _time_life(
 ) -> Timing:
     split = round(FORECAST_AT * len(rows))
     early = [_seconds(row) for row in rows[:split]]
-    rul, forecasting = forecast(), min(_seconds(forecast) for _ in range(2))
+    rul = forecast()
+    forecasting = min(_seconds(forecast) for _ in range(2))
     late = [_seconds(row) for row in rows[split:]]
     return Timing(statistics.median(early), statistics.mean(early + late), forecasting, rul or 0)
 
@@ -78,7 +79,8 @@ def _best(rounds: Sequence[Timing]) -> Timing:
 
 def measure(name: str, particles: int, sides: Sequence[Callable[..., Timing]]) -> list[Timing]:
     """The sides take turns, so that a busy spell falls on both."""
-    calibration, spacing = load_calibration(name), _SPACING.get(name, 1.0)
+    calibration = load_calibration(name)
+    spacing = _SPACING.get(name, 1.0)
     Monitor(calibration, particles=100).rehearse_worst_case()
     problem = (calibration, particles, spacing, readings_of(calibration, spacing))
     rounds = [[side(*problem) for side in sides] for _ in range(_ROUNDS)]

@@ -18,7 +18,9 @@ State = tuple[Array, ...]  # the damage comes first
 
 class PlainFilter(ABC):
     def __init__(self, calibration: Calibration, particles: int, span: float) -> None:
-        self.calibration, self.size, self.span = calibration, particles, span
+        self.calibration = calibration
+        self.size = particles
+        self.span = span
         self.keys: Any = calibration.document
         self.random = np.random.default_rng(1)
         damage = self.random.normal(
@@ -58,9 +60,12 @@ class PlainFilter(ABC):
     def forecast(self) -> float:
         """The median life against the first zone. One sweep serves every zone, up to the last."""
         zones = sorted(zone.median for zone in self.calibration.hazards)
-        state, lives, cycles = self.state, [np.full(0, math.inf)], 0.0
+        state = self.state
+        lives = [np.full(0, math.inf)]
+        cycles = 0.0
         while state[0].size and cycles < self.calibration.prognosis.horizon:
-            state, cycles = self.advance(state), cycles + self.span
+            state = self.advance(state)
+            cycles = cycles + self.span
             sound = state[0] < zones[-1]
             if not sound.all():
                 lives.append(np.full(sound.size - np.count_nonzero(sound), cycles))
@@ -73,7 +78,8 @@ class Reference(PlainFilter):
         model = self.keys["model"]
         self._power = model["exponent"] / 2
         self._gain = model["coefficient"] * (model["stress"] ** 2 * math.pi) ** self._power
-        self._length_sd, self._walk_sd = self.keys["process"]["sd"], self.keys["alpha"]["walk_sd"]
+        self._length_sd = self.keys["process"]["sd"]
+        self._walk_sd = self.keys["alpha"]["walk_sd"]
         return (self.random.normal(1, self.keys["alpha"]["sd"], self.size),)
 
     def advance(self, state: State) -> State:
@@ -106,8 +112,10 @@ class FadingAlpha(PlainFilter):
         return law["coefficient"] * squared ** (law["exponent"] / 2)
 
     def advance(self, state: State) -> State:
-        (damage, lasting, fading), alpha = state, self.keys["alpha"]
-        process, size = self.keys.get("process", {}), state[0].size
+        damage, lasting, fading = state
+        alpha = self.keys["alpha"]
+        process = self.keys.get("process", {})
+        size = state[0].size
         growth = np.exp(lasting + fading) * self.rate(damage) * self.span
         by_time = "fading_cycles" in alpha
         kept = np.exp(
@@ -131,7 +139,8 @@ class Regimes(PlainFilter):
         regimes = self.keys["model"]["regime"]
         names = ("relative_rate", "process_sd", "intercept", "slope", "reading_sd", "duration")
         self._of = {name: np.array([one.get(name, math.inf) for one in regimes]) for name in names}
-        self._gain, self._leaving = np.exp(self._of["relative_rate"]), 1 / self._of["duration"]
+        self._gain = np.exp(self._of["relative_rate"])
+        self._leaving = 1 / self._of["duration"]
         return (np.zeros(self.size, int),)
 
     def advance(self, state: State) -> State:
@@ -154,7 +163,8 @@ class Arima111(PlainFilter):
         return constant / (1 - model["ar"][0]), constant
 
     def advance(self, state: State) -> State:
-        (damage, expected, constant), model = state, self.keys["model"]
+        damage, expected, constant = state
+        model = self.keys["model"]
         shock = self.keys["process"]["sd"] * self.random.standard_normal(damage.size)
         growth = expected + shock
         return (

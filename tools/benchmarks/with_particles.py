@@ -12,7 +12,8 @@ import particles
 from particles import distributions, state_space_models
 
 problem = json.load(sys.stdin)
-keys, law = problem["keys"], problem["keys"]["model"]
+keys = problem["keys"]
+law = problem["keys"]["model"]
 POWER = law["exponent"] / 2
 GAIN = law["coefficient"] * (law["stress"] ** 2 * math.pi) ** POWER
 
@@ -23,7 +24,8 @@ class Crack(state_space_models.StateSpaceModel):  # type: ignore[misc]
         return distributions.IndepProd(length, distributions.Normal(1.0, keys["alpha"]["sd"]))
 
     def PX(self, cycle: int, before: Any) -> Any:
-        length, alpha = before[:, 0], before[:, 1]
+        length = before[:, 0]
+        alpha = before[:, 1]
         return distributions.IndepProd(
             distributions.Normal(length + GAIN * alpha * length**POWER, keys["process"]["sd"]),
             distributions.Normal(alpha, keys["alpha"]["walk_sd"]),

@@ -23,7 +23,8 @@ _REJECTED = ("corrupt", "too_long", "bad_version", "malformed", "cut_short")
 
 
 def send_over_faulty_line(workdir: Path, count: int, rate: float, seed: int) -> dict[str, int]:
-    state, faults = workdir / "state", Faults(rate, seed)
+    state = workdir / "state"
+    faults = Faults(rate, seed)
     readings = list(awkward_readings(count, seed))
     with closing(PtyPort(workdir / "board")) as port, ServiceProcess(port.name, state) as service:
         service.wait_for()

@@ -29,7 +29,8 @@ _DURING_START_EVERY = 4
 
 
 def kill_repeatedly(workdir: Path, kills: int, seed: int) -> dict[str, int]:
-    chance, state = random.Random(seed), workdir / "state"
+    chance = random.Random(seed)
+    state = workdir / "state"
     count = kills * READINGS_PER_KILL + _SPARE_READINGS
     readings = list(awkward_readings(count, seed, ("left", "right")))
     with closing(PtyPort(workdir / "board")) as port:
@@ -44,7 +45,8 @@ def kill_repeatedly(workdir: Path, kills: int, seed: int) -> dict[str, int]:
 
         sender = threading.Thread(target=send_all, daemon=True)
         sender.start()
-        start_seconds, during_start = 0.0, 0
+        start_seconds = 0.0
+        during_start = 0
         for kill in range(1, kills + 1):
             launched = time.monotonic()
             with ServiceProcess(port.name, state, "--seed", seed) as service:

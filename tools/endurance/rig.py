@@ -88,13 +88,15 @@ def awkward_readings(
     count: int, seed: int = 0, units: Sequence[str | None] = (None,), calibration: str = CALIBRATION
 ) -> Iterator[Reading]:
     """Simulated lives, interleaved, with missing and wild features, loads and gauge-only rows."""
-    loaded, chance = load_calibration(calibration), random.Random(seed)
+    loaded = load_calibration(calibration)
+    chance = random.Random(seed)
     lives = [simulated_life(loaded, count // len(units) + 1, seed + n) for n in range(len(units))]
 
     def rows() -> Iterator[Reading]:
         interleaved = itertools.chain.from_iterable(zip(*lives, strict=True))
         for unit, reading in zip(itertools.cycle(units), interleaved):
-            reading, draw = replace(reading, unit=unit), chance.random()
+            reading = replace(reading, unit=unit)
+            draw = chance.random()
             if draw < 0.04:
                 yield replace(reading, feature=None)
             elif draw < 0.06:

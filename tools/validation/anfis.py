@@ -23,14 +23,18 @@ from tools.validation.datasets import ALLOY, BATTERIES, CUTTERS, VIRKLER
 from tools.validation.markdown import percent, print_header, print_row
 from tools.validation.plain_series import anfis_steps, first_lags, passage, print_speed
 
-_ALONE, _FIRST, _FOURTH, _FITTED = "ANFIS alone", "Order 1", "Order 4", "`fit`"
+_ALONE = "ANFIS alone"
+_FIRST = "Order 1"
+_FOURTH = "Order 4"
+_FITTED = "`fit`"
 _ADDED_NOISE = 0.3  # mm
 
 
 def mackey_glass(count: int) -> Floats:
     """dx/dt = 0.2 x(t-17) / (1 + x(t-17)^10) - 0.1 x from x(0) = 1.2, by Heun's method."""
     per_unit = 20
-    values, delay = [0.0] * 17 * per_unit + [1.2], 17 * per_unit
+    values = [0.0] * 17 * per_unit + [1.2]
+    delay = 17 * per_unit
     for _ in range(count * per_unit):
         now, later = (0.2 * x / (1 + x**10) for x in values[-delay - 1 : -delay + 1])
         slope = now - 0.1 * values[-1]
@@ -41,10 +45,13 @@ def mackey_glass(count: int) -> Floats:
 
 def mackey_glass_errors(epochs: int) -> dict[str, float]:
     """RMS error of x(t+6) from x(t), x(t-6), x(t-12), x(t-18): 500 pairs train, 500 check."""
-    series, times = mackey_glass(1130), np.arange(118, 1118)
-    low, width = series[100:].min(), np.ptp(series[100:])
+    series = mackey_glass(1130)
+    times = np.arange(118, 1118)
+    low = series[100:].min()
+    width = np.ptp(series[100:])
     values = (np.column_stack([series[times + lag] for lag in (6, 0, -6, -12, -18)]) - low) / width
-    lags, change = values[:, 1:], values[:, 0] - values[:, 1]
+    lags = values[:, 1:]
+    change = values[:, 0] - values[:, 1]
     terms = np.column_stack([lags, np.ones(1000)])
     predictions = {"Linear regression": terms @ np.linalg.lstsq(terms[:500], change[:500])[0]}
     for title, count in (("Least squares alone", 0), ("Hybrid learning", epochs)):
@@ -69,7 +76,8 @@ def as_published(fleet: Fleet, order: int) -> Calibration:
 
 def network_alone(calibration: Calibration) -> Predictor:
     """The network run on its own output from the last readings, with no filter."""
-    model, horizon = calibration.document["model"], calibration.prognosis.horizon
+    model = calibration.document["model"]
+    horizon = calibration.prognosis.horizon
 
     def predict(run: Run, rows: Sequence[int], _: Sequence[int]) -> Track:
         damage = np.array([calibration.measurement.map.damage_of(x) for x in run.feature])
@@ -124,6 +132,7 @@ def run(data: Path) -> None:
             ("> " if fitted["open_ended"] else "") + percent(fitted["width"], 0),
         )
     print()
-    panel, random = as_published(VIRKLER.read(data), 4), np.random.default_rng(0)
+    panel = as_published(VIRKLER.read(data), 4)
+    random = np.random.default_rng(0)
     steps = partial(anfis_steps, panel.document, first_lags(panel.document, 1000), random)
     print_speed(panel, lambda: passage(panel.document, steps(), panel.hazards[0].median))

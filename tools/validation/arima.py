@@ -13,12 +13,15 @@ from tools.validation.datasets import ALLOY, BATTERIES, CUTTERS, VIRKLER
 from tools.validation.markdown import percent, print_header, print_row
 from tools.validation.plain_series import arima_steps
 
-_GEAR, _FAILURE, _LEVEL = "spiral-bevel-gear", 22.0, 0.9
+_GEAR = "spiral-bevel-gear"
+_FAILURE = 22.0
+_LEVEL = 0.9
 
 
 def simulated_gears(count: int, seed: int) -> Fleet:
     """Gears that follow the shipped calibration, with debris and the index read every minute."""
-    calibration, random = load_calibration(_GEAR), np.random.default_rng(seed)
+    calibration = load_calibration(_GEAR)
+    random = np.random.default_rng(seed)
     paths = np.array(list(islice(arima_steps(calibration.document, count, random), 3000))).T
     runs = []
     for number, path in enumerate(paths):

@@ -24,7 +24,8 @@ class Kind:
 
 def wander(random: Generator, count: int, sd: float, steps: float) -> Floats:
     """A stationary first-order autoregression that forgets in so many steps."""
-    kept, values = np.exp(-1 / steps), random.normal(0, sd, count)
+    kept = np.exp(-1 / steps)
+    values = random.normal(0, sd, count)
     for step in range(1, count):
         values[step] = kept * values[step - 1] + np.sqrt(1 - kept**2) * values[step]
     return values

@@ -18,7 +18,10 @@ from tools.validation.datasets import VIRKLER
 from tools.validation.markdown import percent, print_header, print_row
 
 REALISATIONS = 40
-_CHANGE_AT, _FAILURE, _READING_SD, _PROCESS_SD = 400, 4.5, 0.03, 0.002
+_CHANGE_AT = 400
+_FAILURE = 4.5
+_READING_SD = 0.03
+_PROCESS_SD = 0.002
 _LAW = {"coefficient": 7e-6, "a": 1e5, "b": 500.0, "exponent": 0.6}
 _CRACK = {
     "format": 1,
@@ -68,7 +71,8 @@ def run(data: Path) -> None:
 
 def simulated_crack(pace: float, seed: int) -> Case:
     """Equation 8, with alpha multiplied by `pace` at the change of load."""
-    chance, cycles = np.random.default_rng(seed), np.arange(4000.0)
+    chance = np.random.default_rng(seed)
+    cycles = np.arange(4000.0)
     alpha = chance.normal(0.5, 0.05) * np.where(cycles < _CHANGE_AT, 1.0, pace)
     bracket = _LAW["a"] - _LAW["b"] * cycles + cycles**2
     growth = _LAW["coefficient"] * alpha * bracket ** _LAW["exponent"]
@@ -127,7 +131,8 @@ def _cells(trials: Iterable[tuple[Calibration, Case]]) -> list[str]:
 
 def _score(calibration: Calibration, case: Case) -> tuple[Any, ...]:
     forecasts = monitor_predictor(calibration, case.seed)(case.run, case.rows, ()).forecasts
-    horizon, cycles = calibration.prognosis.horizon, case.run.cycle[list(forecasts)]
+    horizon = calibration.prognosis.horizon
+    cycles = case.run.cycle[list(forecasts)]
     figures = [
         (one.lower, one.median, one.upper, np.minimum(one.quantiles, horizon).mean())
         for one in forecasts.values()

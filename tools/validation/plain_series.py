@@ -19,21 +19,27 @@ _SETTLING = 60  # steps, for the ARMA terms to forget their start
 
 def arima_steps(document: Document, count: int, random: Generator) -> Iterator[Floats]:
     """The damage of `count` units at steps 0, 1, 2, ..."""
-    model, prior = document["model"], document["prior"]
-    step, ar, ma = model.get("step", 1), model.get("ar", []), model.get("ma", [])
-    constant, spread = model["constant"], model.get("constant_sd", 0)
+    model = document["model"]
+    prior = document["prior"]
+    step = model.get("step", 1)
+    ar = model.get("ar", [])
+    ma = model.get("ma", [])
+    constant = model["constant"]
+    spread = model.get("constant_sd", 0)
     twice = model.get("differences", 1) == 2
     if twice:
         constant = random.normal(constant, spread, count)
         growth = step * _lognormal(model["rate"], model.get("rate_sd", 0), count, random)
     else:
         constant = _lognormal(constant, spread, count, random)
-    changes, shocks = [constant / (1 - sum(ar))] * len(ar), [np.zeros(count)] * len(ma)
+    changes = [constant / (1 - sum(ar))] * len(ar)
+    shocks = [np.zeros(count)] * len(ma)
 
     def change() -> Floats:
         shock = random.normal(0, document["process"]["sd"] * step**0.5, count)
         value = constant + shock + sum(map(np.multiply, ar + ma, changes + shocks))
-        changes[:], shocks[:] = [value, *changes][: len(ar)], [shock, *shocks][: len(ma)]
+        changes[:] = [value, *changes][: len(ar)]
+        shocks[:] = [shock, *shocks][: len(ma)]
         return np.asarray(value)
 
     for _ in range(_SETTLING):
@@ -66,7 +72,8 @@ def network_growth(model: Document, lags: Floats) -> Floats:
 
 def anfis_steps(document: Document, lags: Floats, random: Generator | None) -> Iterator[Floats]:
     """The damage at steps 0, 1, 2, ... with alpha = 1; without noise if `random` is None."""
-    model, process = document["model"], document.get("process", {})
+    model = document["model"]
+    process = document.get("process", {})
     sd, relative, by_growth = (process.get(key, 0) for key in ("sd", "relative_sd", "growth_sd"))
     while True:
         yield lags[:, 0]
@@ -88,12 +95,14 @@ def first_lags(document: Document, count: int) -> Floats:
 
 def passage(document: Document, steps: Iterator[Floats], threshold: float) -> Floats:
     """The cycles until each path, joined by straight lines, reaches the threshold."""
-    step, before = document["model"].get("step", 1), next(steps)
+    step = document["model"].get("step", 1)
+    before = next(steps)
     lives = np.where(before >= threshold, 0.0, np.inf)
     for taken, after in enumerate(steps):
         crossed = np.flatnonzero((after >= threshold) & (lives == np.inf))
         share = (threshold - before[crossed]) / (after[crossed] - before[crossed])
-        lives[crossed], before = step * (taken + share), after
+        lives[crossed] = step * (taken + share)
+        before = after
         if lives.max() < np.inf or step * taken > document["prognosis"]["horizon"]:
             break
     return lives

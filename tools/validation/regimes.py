@@ -82,7 +82,9 @@ def wear_errors(
 def staged_fleet(units: int, seed: int = 0, steps: tuple[float, ...] | None = None) -> Fleet:
     """Simulated units that grow by 0.5, 0.05 and 0.3 a cycle, the first two for about 30 and 200
     cycles. With `steps` they have a gauge, and a feature which each regime offsets by that much."""
-    draw, runs, cycle = np.random.default_rng(seed), [], np.arange(1000.0)
+    draw = np.random.default_rng(seed)
+    runs = []
+    cycle = np.arange(1000.0)
     for unit in range(units):
         pace = draw.lognormal(0, 0.1)
         regime = np.searchsorted(
@@ -99,7 +101,8 @@ def staged_fleet(units: int, seed: int = 0, steps: tuple[float, ...] | None = No
 
 
 def _published_table(data: Path) -> float:
-    units, means = cutters(data), []
+    units = cutters(data)
+    means = []
     print_header("Cutter c1", "Published", "50 particles, 100 runs", "1,000 particles, 10 runs")
     for name, (calibration, published) in published_variants().items():
         few, many = (
@@ -129,7 +132,8 @@ def _left_out_table(data: Path) -> None:
     names = [run.name for run in fleet.runs]
     print_header("Fit", *(f"{name} RMSE" for name in names), "RUL error", "Intervals hold", "Width")
     for title, options in _FITS.items():
-        fits, cells = {}, []
+        fits = {}
+        cells = []
         for training, (unit,) in fleet.folds(len(names)):
             fits[training.runs] = calibration = fit(
                 training, "regimes", options=options
@@ -144,7 +148,8 @@ def _fitted_before(fits: dict[tuple[Run, ...], Calibration], training: Fleet) ->
 
 
 def _simulated_table() -> None:
-    training, tested = staged_fleet(12), staged_fleet(50, seed=1)
+    training = staged_fleet(12)
+    tested = staged_fleet(50, seed=1)
     print_header("Simulated, three regimes", "RUL error", "Intervals hold", "Width")
     rivals = {title: ("regimes", options) for title, options in _FITS.items()}
     for title, (model, options) in (rivals | {"`--model auto`": ("auto", {})}).items():

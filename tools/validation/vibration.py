@@ -31,7 +31,9 @@ GEARBOX = {
 REFERENCE_HZ = 29.9
 REFERENCE_FM4 = {"healthy": 3.12, "chipped_eccentric": 4.70}
 BEARING_COLUMNS = ("h_rms_g", "h_kurtosis", "h_peak_g", "v_rms_g", "v_kurtosis", "v_peak_g")
-TRAIN_FROM, TRAIN_TO, CHECK_TO = 0.10, 0.30, 0.45  # shares of life
+TRAIN_FROM = 0.10
+TRAIN_TO = 0.30
+CHECK_TO = 0.45  # shares of life
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,8 @@ def _gearbox_table(data: Path) -> bool:
     for name, reference in REFERENCE_FM4.items():
         record = read_record(data / f"gearbox_{name}.csv", gearbox.channels)
         row = Analyser(gearbox).analyse(record.channels)
-        speed, fm4 = row["input_speed_hz"] or 0.0, row["idler_fm4"] or 0.0
+        speed = row["input_speed_hz"] or 0.0
+        fm4 = row["idler_fm4"] or 0.0
         print_row(name, f"{speed:.2f}", f"{fm4:.2f}", f"{reference:.2f}")
         met &= abs(speed - REFERENCE_HZ) < 0.05 and abs(fm4 - reference) < 0.1
     return met
@@ -100,7 +103,8 @@ def _bearing_table(data: Path) -> bool:
     )
     scores = []
     for unit, (seconds, values) in read_bearings(data).items():
-        score, plain = score_bearing(seconds, values), score_bearing(seconds, values, gaussian=True)
+        score = score_bearing(seconds, values)
+        plain = score_bearing(seconds, values, gaussian=True)
         scores.append(score)
         print_row(
             *(unit, percent(score.held_out_rate), percent(score.later_rate), score.false_alarms),
@@ -118,7 +122,8 @@ def _bearing_table(data: Path) -> bool:
 def _simulated_table() -> None:
     print("Simulated: three correlated indicators, 1 % asked for; mean of 20 fits to 1,000 rows.\n")
     print_header("Share of new rows above 0.5", *KINDS)
-    random, mixing = np.random.default_rng(0), np.triu(np.ones((3, 3)))
+    random = np.random.default_rng(0)
+    mixing = np.triu(np.ones((3, 3)))
     for label, dof, gaussian in (
         ("Gaussian", 1e9, False),
         ("Student t, 3 degrees", 3, False),

@@ -160,7 +160,8 @@ def _play(
     fields: tuple[str, ...] | None,
     args: argparse.Namespace,
 ) -> None:
-    rows, first_refused = 0, None
+    rows = 0
+    first_refused = None
     for reading in readings:
         rows += 1
         try:
@@ -177,7 +178,8 @@ def _play(
         board.port.drain()
         print(f"{rows:,} rows sent as text, which is not acknowledged")
         return
-    recorded, repeats = board.outcomes[Outcome.RECORDED], board.outcomes[Outcome.REPEAT]
+    recorded = board.outcomes[Outcome.RECORDED]
+    repeats = board.outcomes[Outcome.REPEAT]
     injected = ", ".join(f"{count} {kind}" for kind, count in sorted(board.faults.injected.items()))
     print(
         f"{rows:,} rows: {recorded:,} recorded, {repeats:,} already there; "

@@ -70,7 +70,9 @@ def _follow(
     monitor: Monitor, readings: list[Reading]
 ) -> tuple[list[Estimate], dict[int, Prediction]]:
     """Every estimate, and the length predicted for each gauge reading at the one before."""
-    estimates, predictions, following = [], {}, dict(pairwise(GAUGE))
+    estimates = []
+    predictions = {}
+    following = dict(pairwise(GAUGE))
     for cycle, reading in enumerate(readings):
         monitor.observe(reading.cycle, reading.feature, gauge=reading.gauge)
         estimates.append(monitor.forecast())

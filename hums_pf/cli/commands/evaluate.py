@@ -132,7 +132,8 @@ def _heading(evaluation: Evaluation) -> str:
 
 
 def _print_table(evaluation: Evaluation) -> None:
-    summary, margin = evaluation.summary, max(len(label) for label, _ in FIGURES.values())
+    summary = evaluation.summary
+    margin = max(len(label) for label, _ in FIGURES.values())
     print(" " * margin + "".join(f"{name:>15}" for name in summary))
     for key, (label, _) in FIGURES.items():
         values = [figures[key] for figures in summary.values()]

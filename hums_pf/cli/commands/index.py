@@ -133,7 +133,9 @@ def _fit(args: argparse.Namespace) -> None:
     window = args.window or default_window(confirm)
     if window < confirm:
         raise InputError(f"--window {window} cannot hold --confirm {confirm} rows; widen it")
-    columns, falling, notes = chosen_columns(args.healthy, args), split_names(args.falling), []
+    columns = chosen_columns(args.healthy, args)
+    falling = split_names(args.falling)
+    notes = []
     if args.trend:
         trends = trends_in(args.trend, columns, args)
         columns = [trend.indicator for trend in trends if trend.selected]

@@ -90,7 +90,8 @@ def _table(profile: Profile) -> list[str]:
         cells = "".join(f"{figure:9.3f}" for figure in astuple(figures))
         lines.append(f"{STAGE_LABELS.get(name, name):30}{cells}")
     lines += ["", f"{STAGE_LABELS['estimate_out']}, ms"]
-    edges, tallest = profile.histogram_edges_ms, max(profile.histogram_counts)
+    edges = profile.histogram_edges_ms
+    tallest = max(profile.histogram_counts)
     for low, high, count in zip(edges, edges[1:], profile.histogram_counts, strict=False):
         bar = "#" * -(-_BAR_WIDTH * count // tallest)
         lines.append(f"{low:7g} to {high:<7g}{count:8,}  {bar}".rstrip())

@@ -90,7 +90,8 @@ def run(args: argparse.Namespace) -> int:
     stop_requests: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: stop_requests.append(received))
-    console, supervisor = Console(sys.stderr), host.Supervisor()
+    console = Console(sys.stderr)
+    supervisor = host.Supervisor()
     setups = _setups(args)
     feature_count, *others = {len(each.calibration.feature_columns) for each in setups.values()}
     if others and args.protocol == "text":
@@ -152,7 +153,8 @@ def _serve(
     supervisor: host.Supervisor,
     stop_requests: list[int],
 ) -> None:
-    trouble, redraw_at = None, 0.0
+    trouble = None
+    redraw_at = 0.0
     while not stop_requests:
         service.step()
         supervisor.keep_alive()

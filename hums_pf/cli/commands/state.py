@@ -110,7 +110,8 @@ def _status(args: argparse.Namespace) -> None:
 
 
 def _status_row(state: State, part: Part, any_units: bool) -> dict[str, Any]:
-    record, latest = part.record, part.latest
+    record = part.record
+    latest = part.latest
     estimate = latest.estimate if latest else {}
     return {
         **({"unit": record.unit or ""} if any_units else {}),
@@ -183,10 +184,12 @@ def _calib(args: argparse.Namespace) -> None:
 def _refused(args: argparse.Namespace) -> None:
     """the readings that were set aside, and why"""
     state = read_state(args.state)
-    channel, unit = args.channel, args.unit
+    channel = args.channel
+    unit = args.unit
     if args.record is not None:
         record = _the_one(state, args).record
-        channel, unit = record.channel, record.unit
+        channel = record.channel
+        unit = record.unit
     rows = (
         {**row, "time": clock_text(row["time"])}
         for row in read_refusals(args.state)

@@ -116,7 +116,8 @@ class _TableWriter:
     """Rows are not held back to be measured, so a column widens when a longer cell arrives."""
 
     def __init__(self, stream: TextIO, columns: list[str], first: Fields) -> None:
-        self._stream, self._columns = stream, columns
+        self._stream = stream
+        self._columns = columns
         self._is_text = [isinstance(first[name], str | list | tuple) for name in columns]
         self._widths = [
             max(7 if text else _NUMBER_WIDTH, _screen_width(_table_cell(name, first[name])))

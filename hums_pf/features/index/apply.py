@@ -20,8 +20,10 @@ class IndexFollower:
     """Gives each row's index and alarm. `onset` is the cycle of the first alarm, as on board."""
 
     def __init__(self, index: HealthIndex, rule: OnsetRule) -> None:
-        self._index, self._front_end = index, FrontEnd(index)
-        self._alarm, self._mirrored = Alarm(rule), Alarm(rule)
+        self._index = index
+        self._front_end = FrontEnd(index)
+        self._alarm = Alarm(rule)
+        self._mirrored = Alarm(rule)
         self._moved_the_other_way = False
         self.onset: float | None = None
         self.usable = self.above = self.missing = self.alarms = 0
@@ -33,7 +35,8 @@ class IndexFollower:
                 f"cycle {cycle:.12g} comes after {self._cycle:.12g}; sort the rows oldest first, "
                 "or name each part in a unit column"
             )
-        self._cycle, was_raised = cycle, self._alarm.raised
+        self._cycle = cycle
+        was_raised = self._alarm.raised
         feature = self._front_end.feature(values)
         if feature is None:
             self.missing += 1
@@ -42,7 +45,8 @@ class IndexFollower:
             self.above += self._alarm.rule.is_past(feature)
         raised = self._alarm.update(feature)
         if raised and not was_raised:
-            self.alarms, self._latest_alarm = self.alarms + 1, cycle
+            self.alarms = self.alarms + 1
+            self._latest_alarm = cycle
         if self.onset is None:
             self.onset = cycle if raised else None
             # A one-sided index is blind to a falling indicator that was taken for a rising one.

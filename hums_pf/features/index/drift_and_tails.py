@@ -44,7 +44,10 @@ def drift_variance(units: Sequence[Floats]) -> float:
     `units` holds each unit's healthy values in time order. Ranks and medians keep a burst of
     spikes from passing for a change of level.
     """
-    rank_statistic, dof, wander, rows = 0.0, 0, 0.0, 0
+    rank_statistic = 0.0
+    dof = 0
+    wander = 0.0
+    rows = 0
     for values in units:
         count = min(_BLOCKS, len(values) // _MIN_BLOCK_ROWS)
         if count < 2 or np.ptp(values) == 0:
@@ -82,7 +85,8 @@ def tail_widening(samples: Floats, kind: str, count: int, probability: float) ->
 def _is_lopsided_or_peaked(samples: Floats) -> bool:
     """Skewness and kurtosis betray a heavy tail in fewer rows than a count of extremes does."""
     standard = (samples - samples.mean()) / samples.std()
-    skewness, excess = float(np.mean(standard**3)), float(np.mean(standard**4)) - 3.0
+    skewness = float(np.mean(standard**3))
+    excess = float(np.mean(standard**4)) - 3.0
     in_standard_errors = max(skewness / math.sqrt(6.0), excess / math.sqrt(24.0))
     return in_standard_errors * math.sqrt(len(samples)) > 3.0
 

@@ -95,7 +95,8 @@ def fit_index(
     if units is not None:
         labels = np.unique(np.asarray(units), return_inverse=True)[1]
     order = np.argsort(labels[usable], kind="stable")
-    table, labels = table[usable][order], labels[usable][order]
+    table = table[usable][order]
+    labels = labels[usable][order]
 
     learner = _Learner(tuple(columns), false_alarm, kind, tuple(falling), gaussian)
     baseline = learner.learn(table, labels)
@@ -131,7 +132,8 @@ class _Learner:
             return None
         names = tuple(self.columns[position] for position in kept)
         table = table[:, kept]
-        mean, sd = table.mean(axis=0), table.std(axis=0, ddof=1)
+        mean = table.mean(axis=0)
+        sd = table.std(axis=0, ddof=1)
         sign = np.array([-1.0 if name in self.falling else 1.0 for name in names])
         standard = sign * (table - mean) / sd
 
@@ -192,7 +194,8 @@ def _hold_out(
         for label in np.unique(labels[held]):
             alarm = Alarm(rule)
             for values in table[held & (labels == label)][:, used].tolist():
-                feature, was_raised = baseline.index(values), alarm.raised
+                feature = baseline.index(values)
+                was_raised = alarm.raised
                 rows += 1
                 above += rule.is_past(feature)
                 alarms += alarm.update(feature) and not was_raised
@@ -201,7 +204,8 @@ def _hold_out(
 
 def _independent_columns(table: Floats, names: Sequence[str]) -> tuple[list[int], dict[str, str]]:
     """The positions of the columns to keep, and why each other one adds nothing."""
-    mean, sd = table.mean(axis=0), table.std(axis=0)
+    mean = table.mean(axis=0)
+    sd = table.std(axis=0)
     kept: list[int] = []
     dropped = {}
     for position, name in enumerate(names):
@@ -240,7 +244,8 @@ def _check_request(
 
 
 def _check_enough_rows(table: Floats, complete: ArrayLike, columns: Sequence[str]) -> None:
-    needed, have = 2 * len(columns) + 4, int(np.sum(complete))
+    needed = 2 * len(columns) + 4
+    have = int(np.sum(complete))
     if have >= needed:
         return
     gaps = np.sum(~np.isfinite(table), axis=0)

@@ -37,7 +37,8 @@ def rank_indicators(
         raise InputError(
             f"the least correlation must be from 0 to below 1, not {min_correlation:g}"
         )
-    time, table = np.asarray(cycles, dtype=np.float64), np.asarray(values, dtype=np.float64)
+    time = np.asarray(cycles, dtype=np.float64)
+    table = np.asarray(values, dtype=np.float64)
     labels = np.zeros(len(time)) if units is None else np.asarray(units)
     # Unit by unit: pooled, a difference in level or in length of life would pass for a trend.
     runs = [rows for label in np.unique(labels) if np.sum(rows := labels == label) >= _MIN_ROWS]
@@ -54,7 +55,8 @@ def rank_indicators(
 
 def _correlation(time: Floats, values: Floats) -> float:
     known = np.isfinite(values)
-    time, values = time[known], values[known]
+    time = time[known]
+    values = values[known]
     if len(time) < _MIN_ROWS or np.ptp(values) == 0 or np.ptp(time) == 0:
         return 0.0
     return float(np.corrcoef(time, values / np.abs(values).max())[0, 1])

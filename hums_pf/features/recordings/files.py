@@ -39,7 +39,8 @@ def read_record(
     read_mat: Callable[[Path], Variables] | None = None,
 ) -> Record:
     """The named channels of a file. For MAT files pass `hums_pf.ground.matlab.read_mat`."""
-    file, rate = Path(path), None
+    file = Path(path)
+    rate = None
     suffix = file.suffix.lower()
     if suffix not in (".wav", ".npy", ".mat"):
         return Record(_read_table(path, channels, options))

@@ -7,7 +7,9 @@ import numpy as np
 from hums_pf.errors import InputError
 from hums_pf.support.arrays import Floats
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_PCM = 1
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE
 _UNKNOWN_SIZES = (0, 0xFFFFFFFF)  # left by a recorder that streams
 
 
@@ -15,7 +17,8 @@ def decode_wav(data: bytes) -> tuple[Floats, float]:
     """The samples, a column for each channel, and their rate. Integers become -1 to 1."""
     if data[:4] != b"RIFF" or data[8:12] != b"WAVE":
         raise InputError("not a RIFF WAV file; export it as PCM or float WAV")
-    layout, position = b"", 12
+    layout = b""
+    position = 12
     while position + 8 <= len(data):
         name, size = struct.unpack_from("<4sI", data, position)
         position += 8

@@ -67,12 +67,15 @@ def extended_kalman(calibration: Calibration) -> Predictor | None:
 
 class _ExtendedKalman:
     def __init__(self, calibration: Calibration) -> None:
-        self.calibration, self.noise = calibration, _noise(calibration)
-        hazard, start = calibration.hazards[0], calibration.prior.damage
+        self.calibration = calibration
+        self.noise = _noise(calibration)
+        hazard = calibration.hazards[0]
+        start = calibration.prior.damage
         reach = max(abs(hazard.upper - start), calibration.prior.damage_sd)
         offsets = reach * np.linspace(0, 1, 600) ** 2
         grid = np.concatenate([start - offsets[:0:-6], start + 2 * offsets])
-        model, sensor = calibration.model, calibration.measurement.map
+        model = calibration.model
+        sensor = calibration.measurement.map
         rate = np.array([model.mean_rate(x, calibration.load.nominal) for x in grid])
         rate = np.clip(np.nan_to_num(rate), 1e-9 * reach / calibration.prognosis.horizon, 1e100)
         knots = np.array([sensor.damage or (0.0, 1.0), sensor.feature or (0.0, 1.0)])
@@ -82,7 +85,8 @@ class _ExtendedKalman:
         load = self.calibration.load
         elapsed = np.append(-1.0, np.diff(run.cycle))
         usage = self._usage(np.nan_to_num(run.load, nan=load.planned))
-        gauge, origin = run.gauge, self.calibration.measurement.gauge_falls_from
+        gauge = run.gauge
+        origin = self.calibration.measurement.gauge_falls_from
         readings = np.column_stack([run.feature, gauge if origin is None else origin - gauge])
         states = self._filter(elapsed, usage, readings)
         forecasts = {
@@ -101,7 +105,8 @@ class _ExtendedKalman:
 
     def _forecast(self, elapsed: Floats, usage: Floats, readings: Floats) -> Forecast:
         """Run on without readings until the mean reaches the zone, and linearise there."""
-        hazard, prognosis = self.calibration.hazards[0], self.calibration.prognosis
+        hazard = self.calibration.hazards[0]
+        prognosis = self.calibration.prognosis
         ahead = prognosis.horizon * np.linspace(0, 1, _FORECAST_STEPS + 1) ** 3
         future = self._filter(
             np.append(elapsed, np.diff(ahead)),
@@ -132,8 +137,10 @@ class _ExtendedKalman:
 
 
 def _noise(calibration: Calibration) -> kalman.Noise:
-    document, hazard = calibration.document, calibration.hazards[0]
-    alpha, process = document.get("alpha", {}), document.get("process", {})
+    document = calibration.document
+    hazard = calibration.hazards[0]
+    alpha = document.get("alpha", {})
+    process = document.get("process", {})
     measurement = document["measurement"]
     # Spreads on the linear scale become relative ones.
     scale = alpha.get("mean", 1.0) if alpha.get("scale") == "linear" else 1.0

@@ -72,7 +72,9 @@ def monitor_predictor(
 
     def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> Track:
         monitor = Monitor(calibration, seed=seed, particles=particles)
-        track, wanted, tracked = Track({}, {}), set(rows), set(damage_rows)
+        track = Track({}, {})
+        wanted = set(rows)
+        tracked = set(damage_rows)
         past = run.rows(slice(max(wanted | tracked, default=-1) + 1))
         features = past.feature if past.features.shape[1] == 1 else past.features
         columns = (column.tolist() for column in (past.cycle, features, past.load, past.gauge))

@@ -21,8 +21,11 @@ from hums_pf.ground.evaluation.scores import Outcome, summarise
 from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet, Run
 
-PRODUCT, FLEET_AVERAGE, KALMAN = "hums-pf", "fleet average", "Kalman filter"
-LEAVE_ONE_OUT_LIMIT, DEFAULT_FOLDS = 40, 10
+PRODUCT = "hums-pf"
+FLEET_AVERAGE = "fleet average"
+KALMAN = "Kalman filter"
+LEAVE_ONE_OUT_LIMIT = 40
+DEFAULT_FOLDS = 10
 _TRAJECTORY = tuple(step / 20 for step in range(1, 20))
 _MAX_DAMAGE_ROWS = 500
 

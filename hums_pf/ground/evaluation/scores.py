@@ -63,7 +63,8 @@ def summarise(
     failed = [outcome for outcome in outcomes if outcome.failed]
     at = _Columns([(outcome, fraction) for outcome in failed for fraction in fractions])
     crps = np.array(list(map(metrics.crps, at.quantiles, at.true)))
-    held, late = at.held(), metrics.late(at.lower, at.true)
+    held = at.held()
+    late = metrics.late(at.lower, at.true)
     horizons, convergences, steadiness = np.array([_along(o, alpha) for o in failed]).T
     damage = np.array([pair for outcome in outcomes for pair in outcome.damage])
     survivors = [outcome for outcome in outcomes if not outcome.failed]

@@ -68,7 +68,8 @@ def fit(
     options: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Fit `model` to the fleet. `options` are the model's own: see `model_options`."""
-    known, given = model_options(model), dict(options or {})
+    known = model_options(model)
+    given = dict(options or {})
     if stray := sorted(set(given) - set(known)):
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to --model {model}")
     if not 0.5 <= level < 1:

@@ -28,12 +28,16 @@ _LEAST_ERRORS = 10
 # that share is above 22 %, given its default factors; loop 2 acts in full on every one.
 _FALSE_ALARMS = {1: (0.15, 0.05), 2: (0.02, 0.002)}
 # How far the widest walk moves log alpha in the 20 readings that the loop takes to calm down.
-_REACHES, _CALMING_ROWS = (0.1, 0.25, 0.6), 20
+_REACHES = (0.1, 0.25, 0.6)
+_CALMING_ROWS = 20
 _LEAST_WALK = 0.03  # over a whole life
 _PACES = (2.0, 0.5)
 # Predictions made before a change cannot know of it, and would only blur the comparison.
-_STEADY, _CHANGED = Protocol(folds=2), Protocol(fractions=(0.6, 0.7, 0.8, 0.9), folds=2)
-_TRIAL_UNITS, _TRIAL_ROWS, _PARTICLES = 8, 3000, 500
+_STEADY = Protocol(folds=2)
+_CHANGED = Protocol(fractions=(0.6, 0.7, 0.8, 0.9), folds=2)
+_TRIAL_UNITS = 8
+_TRIAL_ROWS = 3000
+_PARTICLES = 500
 
 Table = dict[str, Any]
 Scores = Mapping[str, Any]
@@ -82,7 +86,8 @@ def _prediction_errors(draft: Draft, fleet: Fleet, seed: int) -> Floats:
     idle = _with_loop(draft, {"loop": 1, "threshold": 1e30, "max_walk_sd": own_walk_sd})
     errors = []
     for run in _spread_over(fleet.runs, 5 * _TRIAL_UNITS, 10 * _TRIAL_ROWS):
-        tracker, end = Tracker(idle, seed, _PARTICLES), fleet.end_of_life(run)
+        tracker = Tracker(idle, seed, _PARTICLES)
+        end = fleet.end_of_life(run)
         for cycle, values, load in zip(run.cycle, run.features, run.load, strict=True):
             if end is not None and cycle > end:
                 break

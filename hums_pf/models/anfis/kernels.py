@@ -24,9 +24,14 @@ SETTINGS = 12
 @inlined
 def _fill_memberships(state: Doubles, settings: Doubles, premises: Singles, work: Singles) -> None:
     """The network's inputs at the start of the current step, and how far each lag is `large`."""
-    damage, log_alpha, grown = state[DAMAGE], state[LOG_ALPHA], state[GROWN]
-    alpha, point, level = work[ALPHA], work[POINT], work[INPUTS]
-    low, per_width = settings[LOW], 1.0 / settings[WIDTH]
+    damage = state[DAMAGE]
+    log_alpha = state[LOG_ALPHA]
+    grown = state[GROWN]
+    alpha = work[ALPHA]
+    point = work[POINT]
+    level = work[INPUTS]
+    low = settings[LOW]
+    per_width = 1.0 / settings[WIDTH]
     for particle in range(alpha.size):
         alpha[particle] = exp(log_alpha[particle])
     for particle in range(alpha.size):
@@ -35,13 +40,16 @@ def _fill_memberships(state: Doubles, settings: Doubles, premises: Singles, work
         level[particle] = point[particle] = scaled
     for lag in range(premises.shape[0]):
         if lag:
-            growth, given = state[LAGS + lag - 1], work[INPUTS + lag]
+            growth = state[LAGS + lag - 1]
+            given = work[INPUTS + lag]
             for particle in range(alpha.size):
                 given[particle] = at_most(at_least(f32(growth[particle] * per_width), -1e3), 1e3)
                 point[particle] -= given[particle]
         large = work[LARGE + lag]
-        small_centre, large_centre = premises[lag, 0], premises[lag, 1]
-        small_slope, large_slope = premises[lag, 2], premises[lag, 3]
+        small_centre = premises[lag, 0]
+        large_centre = premises[lag, 1]
+        small_slope = premises[lag, 2]
+        large_slope = premises[lag, 3]
         for particle in range(alpha.size):
             not_small = exp(at_most(small_slope * (small_centre - point[particle]), STEEPEST))
             not_large = exp(at_most(large_slope * (large_centre - point[particle]), STEEPEST))
@@ -59,15 +67,27 @@ def _side(rule: int, lag: int, order: int) -> tuple[float, float]:
 def _fill_growth(rules: Singles, order: int, work: Singles) -> None:
     """The rows of lags beyond the order hold zeros, so one loop serves every order."""
     growth = work[GROWTH]
-    x0, x1, x2, x3 = work[INPUTS], work[INPUTS + 1], work[INPUTS + 2], work[INPUTS + 3]
-    large0, large1, large2, large3 = work[LARGE], work[LARGE + 1], work[LARGE + 2], work[LARGE + 3]
+    x0 = work[INPUTS]
+    x1 = work[INPUTS + 1]
+    x2 = work[INPUTS + 2]
+    x3 = work[INPUTS + 3]
+    large0 = work[LARGE]
+    large1 = work[LARGE + 1]
+    large2 = work[LARGE + 2]
+    large3 = work[LARGE + 3]
     for particle in range(growth.size):
         growth[particle] = ZERO
     for rule in range(rules.shape[0]):
-        (a0, b0), (a1, b1) = _side(rule, 0, order), _side(rule, 1, order)
-        (a2, b2), (a3, b3) = _side(rule, 2, order), _side(rule, 3, order)
+        a0, b0 = _side(rule, 0, order)
+        a1, b1 = _side(rule, 1, order)
+        a2, b2 = _side(rule, 2, order)
+        a3, b3 = _side(rule, 3, order)
         row = rules[rule]
-        constant, w0, w1, w2, w3 = row[0], row[1], row[2], row[3], row[4]
+        constant = row[0]
+        w0 = row[1]
+        w1 = row[2]
+        w2 = row[3]
+        w3 = row[4]
         for at in range(growth.size):
             strength = fma(a0, large0[at], b0) * fma(a1, large1[at], b1)
             strength *= fma(a2, large2[at], b2) * fma(a3, large3[at], b3)
@@ -79,9 +99,12 @@ def _fill_growth(rules: Singles, order: int, work: Singles) -> None:
 def _end_steps(state: Doubles, order: int, steps: Doubles) -> None:
     """Where a step has ended, its growth becomes the newest lag. A stride of many steps leaves
     their mean growth there."""
-    grown, phase = state[GROWN], state[LAGS + order - 1]
+    grown = state[GROWN]
+    phase = state[LAGS + order - 1]
     for row in range(LAGS + order - 2, GROWN, -1):
-        older, newer, newest = state[row], state[row - 1], row == LAGS
+        older = state[row]
+        newer = state[row - 1]
+        newest = row == LAGS
         for particle in range(steps.size):
             reached = phase[particle] + steps[particle]
             share = select(newest, 1.0 / at_least(reached, 1.0), 1.0)
@@ -105,16 +128,26 @@ def take_steps(
     spread: Singles,
 ) -> None:
     """Move each particle by `steps`, at the growth that the network gives its current step."""
-    order, width = premises.shape[0], settings[WIDTH]
+    order = premises.shape[0]
+    width = settings[WIDTH]
     _fill_memberships(state, settings, premises, work)
     _fill_growth(rules, order, work)
-    damage, log_alpha, grown = state[DAMAGE], state[LOG_ALPHA], state[GROWN]
-    alpha, growth, draw, walk_draw = work[ALPHA], work[GROWTH], draws[0], draws[1]
-    least, most = f32(settings[LEAST] / width), f32(min(settings[MOST] / width, 1e6))
-    fixed, relative = f32(settings[SD]), settings[RELATIVE_SD] / width
-    per_growth, unit = f32(settings[GROWTH_VARIANCE]), select(noisy, ONE, ZERO)
+    damage = state[DAMAGE]
+    log_alpha = state[LOG_ALPHA]
+    grown = state[GROWN]
+    alpha = work[ALPHA]
+    growth = work[GROWTH]
+    draw = draws[0]
+    walk_draw = draws[1]
+    least = f32(settings[LEAST] / width)
+    most = f32(min(settings[MOST] / width, 1e6))
+    fixed = f32(settings[SD])
+    relative = settings[RELATIVE_SD] / width
+    per_growth = f32(settings[GROWTH_VARIANCE])
+    unit = select(noisy, ONE, ZERO)
     for particle in range(steps.size):
-        length, level = f32(steps[particle]), f32(relative * damage[particle])
+        length = f32(steps[particle])
+        level = f32(relative * damage[particle])
         expected = at_most(at_least(growth[particle], least), most)
         variance = fma(level, level, fma(per_growth, expected, fixed * fixed)) * length
         noise = unit * math.sqrt(at_most(variance, 1e12))
@@ -127,7 +160,9 @@ def take_steps(
         damage[particle] = at_most(at_least(moved, low), high)
         grown[particle] += change
     if settings[WALK_SD] > 0.0:
-        sd, low, high = settings[WALK_SD], settings[MIN_LOG_ALPHA], settings[MAX_LOG_ALPHA]
+        sd = settings[WALK_SD]
+        low = settings[MIN_LOG_ALPHA]
+        high = settings[MAX_LOG_ALPHA]
         for particle in range(steps.size):
             walked = fma(sd * math.sqrt(steps[particle]), walk_draw[particle], log_alpha[particle])
             log_alpha[particle] = at_most(at_least(walked, low), high)

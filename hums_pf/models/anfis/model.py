@@ -40,7 +40,8 @@ class Anfis(Model):
 
     def __init__(self, root: Section, scope: Scope) -> None:
         super().__init__(root, scope)
-        table, alpha = root.section("model"), root.section("alpha", required=False)
+        table = root.section("model")
+        alpha = root.section("alpha", required=False)
         self.network = network = Network(table)
         self.alpha_mean = alpha.number("mean", 1.0, at_least=1e-3, at_most=1e3)
         self.alpha_sd = alpha.number("sd", 0.0, at_least=0, at_most=5)
@@ -85,8 +86,11 @@ def _typical_life(
 
 
 def _kernel_settings(model: Anfis) -> Doubles:
-    network, process, centre = model.network, model.process, portable.log(model.alpha_mean)
-    root_step, settings = math.sqrt(network.step), np.zeros(kernels.SETTINGS)
+    network = model.network
+    process = model.process
+    centre = portable.log(model.alpha_mean)
+    root_step = math.sqrt(network.step)
+    settings = np.zeros(kernels.SETTINGS)
     for entry, value in {
         kernels.LOW: network.low,
         kernels.WIDTH: network.width,
@@ -110,15 +114,19 @@ class AnfisDynamics(Dynamics):
     def __init__(self, model: Anfis, particles: int) -> None:
         super().__init__(model)
         network = model.network
-        self._model, self._settings, self._step = model, _kernel_settings(model), network.step
-        self.rows, self.walk_sd = LAGS + network.order, model.walk_sd
+        self._model = model
+        self._settings = _kernel_settings(model)
+        self._step = network.step
+        self.rows = LAGS + network.order
+        self.walk_sd = model.walk_sd
         self._phase = self.rows - 1
         self._premises = np.hstack([network.centres, network.slopes]).astype(np.float32)
         self._rules = np.zeros((len(network.rules), MOST_ORDER + 1), np.float32)
         self._rules[:, : network.order + 1] = network.rules
         self._work = singles(kernels.WORK_ROWS, particles)
         self._draws = Draws(2, particles, model.process.dof)
-        self._steps, self._scratch = doubles(particles), self._draws.values[0]
+        self._steps = doubles(particles)
+        self._scratch = self._draws.values[0]
 
     def start(self, state: Doubles, key: int) -> None:
         state[LOG_ALPHA] = portable.log(self._model.alpha_mean)

@@ -30,7 +30,8 @@ class Network:
         slowest = table.number("min_rate", above=0)
         self.least = slowest * self.step
         self.most = table.number("max_rate", at_least=slowest) * self.step
-        centres, slopes = table.matrix("centres", order, 2), table.matrix("slopes", order, 2)
+        centres = table.matrix("centres", order, 2)
+        slopes = table.matrix("slopes", order, 2)
         self.centres = [[(centre - self.low) / width for centre in pair] for pair in centres]
         self.slopes = [[slope * width for slope in pair] for pair in slopes]
         self.rules = [self._over_growths(row) for row in table.matrix("rules", 2**order, order + 1)]

@@ -14,7 +14,8 @@ from hums_pf.models.stepping import WHOLE
 @inlined
 def _add_rows(weights: Doubles, rows: Doubles | Singles, scale: float, out: Doubles) -> None:
     for row in range(weights.size):
-        weight, values = scale * weights[row], rows[row]
+        weight = scale * weights[row]
+        values = rows[row]
         if weight != 0.0:
             for particle in range(out.size):
                 out[particle] = fma(weight, values[particle], out[particle])
@@ -41,9 +42,14 @@ def creep(
     spread: Singles,
 ) -> None:
     """Move each particle by `steps`, which ends at or before the end of its current step."""
-    move, size, (low, high) = transitions[0], gain.size, limits
-    damage, shock, phase = state[DAMAGE], state[size], state[size + 1]
-    growth, draw = work[DAMAGE], draws[0]
+    move = transitions[0]
+    size = gain.size
+    low, high = limits
+    damage = state[DAMAGE]
+    shock = state[size]
+    phase = state[size + 1]
+    growth = work[DAMAGE]
+    draw = draws[0]
     for row in range(size):
         if row != DRIFT:
             _combine(move[row], state, work[row])
@@ -56,7 +62,9 @@ def creep(
         damage[particle] = at_most(at_least(moved, low), high)
         shock[particle] += noise
     for row in range(DRIFT + 1, size):
-        memory, expected, weight = state[row], work[row], gain[row]
+        memory = state[row]
+        expected = work[row]
+        weight = gain[row]
         for particle in range(steps.size):
             renewed = fma(weight, shock[particle], expected[particle])
             memory[particle] = select(phase[particle] >= WHOLE, renewed, memory[particle])
@@ -80,19 +88,23 @@ def leap(
     spread: Singles,
 ) -> None:
     """Apply one move of whole steps to the particles whose `steps` is not 0."""
-    size, (low, high) = move.shape[0], limits
+    size = move.shape[0]
+    low, high = limits
     for row in range(size):
         if row != DRIFT:
             _combine(move[row], state, work[row])
             _add_rows(root[row], draws, sd, work[row])
-    damage, growth, stray = state[DAMAGE], work[DAMAGE], f32(min(sd * wobble, 1e30))
+    damage = state[DAMAGE]
+    growth = work[DAMAGE]
+    stray = f32(min(sd * wobble, 1e30))
     for particle in range(steps.size):
         moves = steps[particle] > 0.0
         moved = at_most(at_least(damage[particle] + growth[particle], low), high)
         damage[particle] = select(moves, moved, damage[particle])
         spread[particle] = select(moves, stray, ZERO)
     for row in range(DRIFT + 1, size):
-        memory, renewed = state[row], work[row]
+        memory = state[row]
+        renewed = work[row]
         for particle in range(steps.size):
             memory[particle] = select(steps[particle] > 0.0, renewed[particle], memory[particle])
 

@@ -32,10 +32,12 @@ _CREEP = -1  # in a schedule: a stride within one step
 class Arima(Model):
     def __init__(self, root: Section, scope: Scope) -> None:
         super().__init__(root, scope)
-        table, process = root.section("model"), root.section("process")
+        table = root.section("model")
+        process = root.section("process")
         self.step = table.number("step", 1.0, at_least=1e-20)
         self.differences = table.integer("differences", 1, at_least=1, at_most=2)
-        self.ar, self.ma = _read_terms(table, "ar"), _read_terms(table, "ma")
+        self.ar = _read_terms(table, "ar")
+        self.ma = _read_terms(table, "ma")
         if not is_stationary(self.ar):
             table.fail(
                 "ar",
@@ -45,7 +47,8 @@ class Arima(Model):
         kept = 1.0 - math.fsum(self.ar)
         self.drift = table.number("constant") / kept
         self.drift_sd = table.number("constant_sd", 0.0, at_least=0) / kept
-        self.first_growth, self.first_growth_sd = self.drift, self.drift_sd
+        self.first_growth = self.drift
+        self.first_growth_sd = self.drift_sd
         if self.differences == 2:
             self.first_growth = table.number("rate") * self.step
             self.first_growth_sd = table.number("rate_sd", 0.0, at_least=0) * self.step
@@ -77,7 +80,8 @@ def _schedule(steps: float, longest: float) -> list[int]:
     """log2 of each stride, for courses of up to `steps`: rising, then falling to fit any rest."""
     left = int(steps)
     highest = max(int(longest).bit_length() - 1, 0)
-    levels, level = [_CREEP], 0
+    levels = [_CREEP]
+    level = 0
     while level < highest and left >= (_REPEATS[level] + 2) << level:
         levels += [level] * _REPEATS[level]
         left -= _REPEATS[level] << level
@@ -90,19 +94,24 @@ class ArimaDynamics(Dynamics):
 
     def __init__(self, model: Arima, particles: int) -> None:
         super().__init__(model)
-        self._model, self._system = model, model.system
+        self._model = model
+        self._system = model.system
         size = model.system.gain.size
-        self.rows, self._phase = size + 2, size + 1
+        self.rows = size + 2
+        self._phase = size + 1
         self._pace = DRIFT if model.differences == 1 else GROWTH
         self._draws = Draws(size, particles, model.dof)
         self._scratch = self._draws.values[0]
-        self._work, self._steps = doubles(size, particles), doubles(particles)
+        self._work = doubles(size, particles)
+        self._steps = doubles(particles)
         self._levels: list[int] = []
 
     def start(self, state: Doubles, key: int) -> None:
-        model, pace = self._model, state[self._pace]
+        model = self._model
+        pace = state[self._pace]
         state[1 : self.rows] = 0.0
-        state[DRIFT], pace[:] = model.drift, model.first_growth
+        state[DRIFT] = model.drift
+        pace[:] = model.first_growth
         if model.differences == 2:
             add_normal(state[DRIFT], model.drift_sd, key)
         if model.first_growth > 0:  # lognormal, so that no unit starts out healing
@@ -159,14 +168,16 @@ class ArimaDynamics(Dynamics):
             self.confine(course.state)
 
     def _move(self, course: Course, level: int, key: int) -> None:
-        system, state = self._system, course.state
+        system = self._system
+        state = course.state
         sd = 0.0 if course.noise == "none" else self._model.shock_sd
         self._draws.fill(course.noise, self._steps, key, every_row=level != _CREEP)
         arrays = (self._steps, self._draws.values, self._work, course.spread)
         if level == _CREEP:
             creep(state, system.transitions, system.gain, sd, self.limits, *arrays)
         else:
-            move, root = system.transitions[level], system.roots[level]
+            move = system.transitions[level]
+            root = system.roots[level]
             leap(state, move, root, sd, system.wobbles[level], self.limits, *arrays)
 
     def confine(self, state: Doubles) -> None:
@@ -175,7 +186,8 @@ class ArimaDynamics(Dynamics):
         clamp(state[self._pace], low - high, high - low)
 
     def reopen_growth(self, state: Doubles, relative_sd: float, key: int) -> None:
-        model, pace = self._model, state[self._pace]
+        model = self._model
+        pace = state[self._pace]
         mean, sd = moments(pace, self._scratch)
         slowest = model.scope.scale * model.step / model.scope.horizon
         typical = max(abs(mean), model.first_growth, slowest)

@@ -46,12 +46,15 @@ def is_stationary(ar: Sequence[float]) -> bool:
 def build_system(ar: Sequence[float], differences: int, ma: Sequence[float]) -> System:
     move, gain = _one_step(ar, differences, ma)
     noise = [[first * second for second in gain] for first in gain]
-    transitions, roots, wobbles = [], [], [1.0]
+    transitions = []
+    roots = []
+    wobbles = [1.0]
     for _ in range(LEVELS):
         transitions.append(move)
         roots.append(_cholesky(noise))
         carried = _times_transpose(move, noise)
-        midway, shared = noise[DAMAGE][DAMAGE], carried[DAMAGE][DAMAGE]
+        midway = noise[DAMAGE][DAMAGE]
+        shared = carried[DAMAGE][DAMAGE]
         noise = [
             [old + new for old, new in zip(*rows, strict=True)]
             for rows in zip(_times_transpose(carried, move), noise, strict=True)
@@ -71,9 +74,11 @@ def _one_step(
     ar: Sequence[float], differences: int, ma: Sequence[float]
 ) -> tuple[Matrix, list[float]]:
     """The innovations form: the first row of the memory is the next deviation expected."""
-    first, depth = 1 + differences, max(len(ar), len(ma))
+    first = 1 + differences
+    depth = max(len(ar), len(ma))
     size = first + depth
-    move, gain = [[0.0] * size for _ in range(size)], [0.0] * size
+    move = [[0.0] * size for _ in range(size)]
+    gain = [0.0] * size
     move[DAMAGE][DAMAGE] = move[DRIFT][DRIFT] = 1.0
     for row in (DAMAGE, GROWTH)[:differences]:
         gain[row] = 1.0
@@ -81,7 +86,8 @@ def _one_step(
             move[row][column] = 1.0
     for lag in range(depth):
         own, shock = (terms[lag] if lag < len(terms) else 0.0 for terms in (ar, ma))
-        move[first + lag][first], gain[first + lag] = own, own + shock
+        move[first + lag][first] = own
+        gain[first + lag] = own + shock
         if lag + 1 < depth:
             move[first + lag][first + lag + 1] = 1.0
     return move, gain

@@ -56,7 +56,8 @@ class Population(RateModel):
     def __init__(self, root: Section, scope: Scope) -> None:
         super().__init__(root, scope)
         table = root.section("model")
-        a, b = table.number("a", at_least=1e-40, largest=1e60), table.number("b")
+        a = table.number("a", at_least=1e-40, largest=1e60)
+        b = table.number("b")
         self.exponent = table.number("exponent", at_least=-20, at_most=20)
         per_root = 1 / math.sqrt(a)
         tilt = b * per_root

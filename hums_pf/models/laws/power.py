@@ -44,7 +44,8 @@ class PowerLaw(RateModel):
 
     def set_law(self, log_coefficient: float, exponent: float, offset: float) -> None:
         scale = self.scope.scale
-        self.exponent, self.offset = exponent, offset
+        self.exponent = exponent
+        self.offset = offset
         # In logs, and relative to the scale, so that any unit of damage fits float32.
         self._log_rate = log_coefficient + exponent * portable.log(scale)
         # Below 1, the law is infinitely steep at 0, and damage passes that point in finite time.

@@ -19,7 +19,8 @@ from hums_pf.smc.sensor import SensedDynamics, Sensor
 if TYPE_CHECKING:
     from hums_pf.models.regimes.model import Regimes
 
-_STRIDES, _MOST_SWITCHES = 128, 600
+_STRIDES = 128
+_MOST_SWITCHES = 600
 _LIVES_ALLOWED_FOR = 2
 # A course with more switches than that has all its regimes lengthened by one factor, which keeps
 # the share of time in each and errs towards a wider spread. Should it still outlast its strides,
@@ -39,7 +40,8 @@ def _running_sums(shares: list[float]) -> list[float]:
 def _regime_table(model: "Regimes") -> Singles:
     table = np.zeros((kernels.CHANCES + len(model.regimes) - 1, len(model.regimes)), np.float32)
     for index, regime in enumerate(model.regimes):
-        (shape, scale), ends = regime.weibull(), regime.duration < math.inf
+        shape, scale = regime.weibull()
+        ends = regime.duration < math.inf
         entry = model.entries.get(index, _NEVER)
         growth = regime.damage_after(entry, regime.duration) - entry if ends else 0.0
         for row, value in {
@@ -64,13 +66,16 @@ class RegimeDynamics(SensedDynamics):
 
     def __init__(self, model: "Regimes", particles: int) -> None:
         super().__init__(model)
-        self._model, self._table = model, _regime_table(model)
+        self._model = model
+        self._table = _regime_table(model)
         self._work = singles(kernels.WORK_ROWS, particles)
         self._draws = self._work[kernels.DAMAGE_DRAW], self._work[kernels.WALK_DRAW]
-        self._scratch, self._alpha = self._work[kernels.FIRST], doubles(particles)
+        self._scratch = self._work[kernels.FIRST]
+        self._alpha = doubles(particles)
         self._shares = np.zeros(len(model.regimes))
         self._columns = [f"p_regime_{regime.name}" for regime in model.regimes]
-        self._centre, self.walk_sd = portable.log(model.alpha.mean), model.alpha.walk_sd
+        self._centre = portable.log(model.alpha.mean)
+        self.walk_sd = model.alpha.walk_sd
         self._lasting_limits = (self._centre - _ALPHA_RANGE, self._centre + _ALPHA_RANGE)
         self._settings = np.zeros(kernels.SETTINGS)
         self._settings[: kernels.WALK_SD] = (*self.limits, *self._lasting_limits)
@@ -109,7 +114,8 @@ class RegimeDynamics(SensedDynamics):
     def travel(self, course: Course, key: int, eager: bool = False) -> None:
         """With no crossing to look for, a stride may be as long as its regime."""
         course.left.fill(course.length)
-        model, slowed = self._model, 1.0
+        model = self._model
+        slowed = 1.0
         if model.recurs:
             work = course.length * float(course.load.max()) * model.alpha.mean
             slowed = max(work * model.switch_rate / self._most_switches, 1.0)
@@ -128,7 +134,10 @@ class RegimeDynamics(SensedDynamics):
     def _stride(
         self, course: Course, index: int, key: int, most_growth: float, slowed: float, eager: bool
     ) -> int:
-        state, table, settings, work = course.state, self._table, self._settings, self._work
+        state = course.state
+        table = self._table
+        settings = self._settings
+        work = self._work
         walk = max(self.walk_sd, self._diffusion) / _WALK_PER_STRIDE
         settings[kernels.WALK_SD] = self.walk_sd
         settings[kernels.WALK_SPAN] = 1.0 / max(walk * walk, 1e-30)

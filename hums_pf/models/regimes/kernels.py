@@ -52,7 +52,8 @@ _SPEED_CHANGE = f32(0.04)
 _TRAVELLED_SHARE = f32(0.02)
 # The filter tries a rare switch this many times too often, up to a share of the particles, and
 # lowers their weights to match. Some particles are then always ready for a switch when it comes.
-_EAGERNESS, _MOST_EAGER = f32(32), f32(0.04)
+_EAGERNESS = f32(32)
+_MOST_EAGER = f32(0.04)
 _TOLL_FLOOR = f32(0.125)  # keeps every toll positive
 _HUGE = f32(1e30)
 
@@ -64,7 +65,8 @@ def pick(values: Singles | Doubles, regime: Doubles, out: Singles | Doubles) -> 
     for particle in range(out.size):
         out[particle] = value
     for index in range(1, values.size):
-        value, mark = values[index], f64(index)
+        value = values[index]
+        mark = f64(index)
         for particle in range(out.size):
             out[particle] = select(regime[particle] == mark, value, out[particle])
 
@@ -97,8 +99,14 @@ def plan_stride(
     span: Doubles,
 ) -> None:
     """Choose each particle's stride, as if its regime lasted. `most_growth` may be infinite."""
-    damage, lasting, visit, regime = state[DAMAGE], state[LASTING], state[VISIT], state[REGIME]
-    hurry, speed, steepness, own = work[HURRY], work[SPEED], work[STEEPNESS], work[FIRST]
+    damage = state[DAMAGE]
+    lasting = state[LASTING]
+    visit = state[VISIT]
+    regime = state[REGIME]
+    hurry = work[HURRY]
+    speed = work[SPEED]
+    steepness = work[STEEPNESS]
+    own = work[FIRST]
     pick(table[RATE], regime, speed)
     pick(table[RELATIVE_RATE], regime, steepness)
     for particle in range(span.size):
@@ -108,7 +116,8 @@ def plan_stride(
         law = fma(steepness[particle], f32(damage[particle]), speed[particle])
         speed[particle] = at_most(own[particle] * at_least(law, ZERO), _HUGE)
         steepness[particle] = at_most(at_least(own[particle] * steepness[particle], -_HUGE), _HUGE)
-    per_growth, ceiling = f32(1.0 / most_growth), settings[MAX_DAMAGE]
+    per_growth = f32(1.0 / most_growth)
+    ceiling = settings[MAX_DAMAGE]
     per_change = ONE / _SPEED_CHANGE if most_growth < math.inf else ZERO
     walk_span = f32(settings[WALK_SPAN])
     for particle in range(span.size):
@@ -124,7 +133,8 @@ def plan_stride(
 def _fill_hazard(start: Singles, way: Singles, shape: Singles, out: Singles) -> None:
     """The Weibull hazard gathered over `way` from `start`, both in units of the law's scale."""
     for particle in range(out.size):
-        power, before = shape[particle], _power(start[particle], shape[particle])
+        power = shape[particle]
+        before = _power(start[particle], shape[particle])
         step = at_most(way[particle] / at_least(start[particle], TINY), ONE)
         series = before * (power * step * fma(HALF * (power - ONE), step, ONE))
         whole = _power(start[particle] + way[particle], power) - before
@@ -145,9 +155,15 @@ def end_regimes(
 
     If `eager`, TOLL is left with the penalty that each particle owes for it.
     """
-    clock, regime, hurry = state[CLOCK], state[REGIME], work[HURRY]
-    start, way, shape = work[FIRST], work[SECOND], work[THIRD]
-    changed, hazard, source = work[CHANGED], work[TARGET], stream(key, 0)
+    clock = state[CLOCK]
+    regime = state[REGIME]
+    hurry = work[HURRY]
+    start = work[FIRST]
+    way = work[SECOND]
+    shape = work[THIRD]
+    changed = work[CHANGED]
+    hazard = work[TARGET]
+    source = stream(key, 0)
     pick(table[PER_SCALE], regime, start)
     pick(table[SHAPE], regime, shape)
     slowed = f32(1.0 / dilation)
@@ -158,7 +174,8 @@ def end_regimes(
         start[particle] = f32(clock[particle]) * per_scale
         clock[particle] += f64(cycles)
     _fill_hazard(start, way, shape, hazard)
-    most_eager, count = _MOST_EAGER if eager else ZERO, np.int32(0)
+    most_eager = _MOST_EAGER if eager else ZERO
+    count = np.int32(0)
     toll = work[TOLL] if eager else changed
     for particle in range(span.size):
         chance = at_most(hazard[particle] * _mean_exp(-hazard[particle]), ONE)
@@ -181,7 +198,8 @@ def end_regimes(
 @inlined
 def _cut_short(start: Singles, way: Singles, shape: Singles, early: Singles, span: Doubles) -> None:
     for particle in range(span.size):
-        chance, power = at_least(early[particle], ZERO), shape[particle]
+        chance = at_least(early[particle], ZERO)
+        power = shape[particle]
         hazard = -LN_2 * log2(at_least(ONE - chance, 2.0**-25))
         hazard = select(chance < 0.01, chance * fma(HALF, chance, ONE), hazard)
         end = _power(_power(start[particle], power) + hazard, ONE / power)
@@ -201,8 +219,13 @@ def grow(
     noisy: bool,
 ) -> int:
     """Move every particle by its `span`. Returns how many have cycles left."""
-    damage, lasting, hurry = state[DAMAGE], state[LASTING], work[HURRY]
-    speed, steepness, draw, walk = work[SPEED], work[STEEPNESS], work[DAMAGE_DRAW], work[WALK_DRAW]
+    damage = state[DAMAGE]
+    lasting = state[LASTING]
+    hurry = work[HURRY]
+    speed = work[SPEED]
+    steepness = work[STEEPNESS]
+    draw = work[DAMAGE_DRAW]
+    walk = work[WALK_DRAW]
     walk_sd = f32(settings[WALK_SD])
     if walk_sd > ZERO:
         lowest, highest = settings[MIN_LASTING], settings[MAX_LASTING]
@@ -223,7 +246,9 @@ def grow(
         noise = at_most(spread[particle] * noise, _HUGE)
         spread[particle] = select(noisy & (hurry[particle] > ZERO), noise, ZERO)
         steepness[particle] = mean
-    low, high, travelling = settings[MIN_DAMAGE], settings[MAX_DAMAGE], np.int32(0)
+    low = settings[MIN_DAMAGE]
+    high = settings[MAX_DAMAGE]
+    travelling = np.int32(0)
     for particle in range(span.size):
         growth = f64(speed[particle]) * f64(steepness[particle]) * span[particle]
         moved = damage[particle] + growth + f64(spread[particle] * draw[particle])
@@ -237,10 +262,17 @@ def grow(
 def _enter(state: Doubles, table: Singles, work: Singles, midway: bool, key: int) -> None:
     """Put the CHANGED particles in their TARGET regime, at its start or else `midway`: as far
     into it as a typical part with their damage is."""
-    damage, visit, clock, regime = state[DAMAGE], state[VISIT], state[CLOCK], state[REGIME]
-    changed, target = work[CHANGED], work[TARGET]
-    first, second, third = work[FIRST], work[SECOND], work[THIRD]
-    radii, angles = stream(key, 0), stream(key, 1)
+    damage = state[DAMAGE]
+    visit = state[VISIT]
+    clock = state[CLOCK]
+    regime = state[REGIME]
+    changed = work[CHANGED]
+    target = work[TARGET]
+    first = work[FIRST]
+    second = work[SECOND]
+    third = work[THIRD]
+    radii = stream(key, 0)
+    angles = stream(key, 1)
     for particle in range(regime.size):
         regime[particle] = select(changed[particle] > ZERO, f64(target[particle]), regime[particle])
     pick(table[RATE_SD], regime, first)
@@ -259,9 +291,13 @@ def _enter(state: Doubles, table: Singles, work: Singles, midway: bool, key: int
 @kernel
 def enter_next(state: Doubles, table: Singles, work: Singles, key: int) -> None:
     """Give each particle whose regime has ended the next one. Uses two keys."""
-    target, draw, chance, source = work[TARGET], work[FIRST], work[SECOND], stream(key, 0)
+    target = work[TARGET]
+    draw = work[FIRST]
+    chance = work[SECOND]
+    source = stream(key, 0)
     for particle in range(target.size):
-        target[particle], draw[particle] = ZERO, uniform(source, particle)
+        target[particle] = ZERO
+        draw[particle] = uniform(source, particle)
     for row in range(CHANCES, table.shape[0]):
         pick(table[row], state[REGIME], chance)
         for particle in range(target.size):
@@ -278,8 +314,13 @@ def reseat(
     If `typical` is not negative it is the first regime of a typical life, and they move instead to
     where that life has their damage.
     """
-    damage, regime, changed, target = state[DAMAGE], state[REGIME], work[CHANGED], work[TARGET]
-    coins, dice, count = stream(key, 0), stream(key, 1), f32(table.shape[1])
+    damage = state[DAMAGE]
+    regime = state[REGIME]
+    changed = work[CHANGED]
+    target = work[TARGET]
+    coins = stream(key, 0)
+    dice = stream(key, 1)
+    count = f32(table.shape[1])
     for particle in range(target.size):
         changed[particle] = select(uniform(coins, particle) <= f32(chance), ONE, ZERO)
         other = f32(regime[particle]) + np.ceil(uniform(dice, particle) * (count - ONE))
@@ -294,9 +335,12 @@ def reseat(
 @kernel
 def begin(state: Doubles, table: Singles, work: Singles, chances: Doubles, key: int) -> None:
     """Draw the first regimes. `chances` holds the running sums of all but the last."""
-    changed, target, source = work[CHANGED], work[TARGET], stream(key, 0)
+    changed = work[CHANGED]
+    target = work[TARGET]
+    source = stream(key, 0)
     for particle in range(target.size):
-        changed[particle], target[particle] = ONE, ZERO
+        changed[particle] = ONE
+        target[particle] = ZERO
         for chance in chances:
             target[particle] += select(uniform(source, particle) > chance, ONE, ZERO)
     _enter(state, table, work, False, key + 1)
@@ -304,6 +348,7 @@ def begin(state: Doubles, table: Singles, work: Singles, chances: Doubles, key: 
 
 @kernel
 def fill_alpha(state: Doubles, out: Doubles) -> None:
-    lasting, visit = state[LASTING], state[VISIT]
+    lasting = state[LASTING]
+    visit = state[VISIT]
     for particle in range(out.size):
         out[particle] = exp(lasting[particle] + visit[particle])

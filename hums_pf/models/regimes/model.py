@@ -60,9 +60,12 @@ class Regimes(Model):
 
     def _typical_entries(self) -> dict[int, float]:
         starts = [regime.start for regime in self.regimes]
-        index, damage, entries = starts.index(max(starts)), self.scope.start, {}
+        index = starts.index(max(starts))
+        damage = self.scope.start
+        entries = {}
         while True:
-            entries[index], regime = damage, self.regimes[index]
+            entries[index] = damage
+            regime = self.regimes[index]
             if regime.duration == math.inf:
                 return entries
             damage = min(regime.damage_after(damage, regime.duration), self.max_damage)
@@ -70,7 +73,8 @@ class Regimes(Model):
 
     def _long_run_shares(self) -> list[float]:
         """The share of time spent in each regime, over many switches or else the horizon."""
-        chances, times = [regime.start for regime in self.regimes], [0.0] * len(self.regimes)
+        chances = [regime.start for regime in self.regimes]
+        times = [0.0] * len(self.regimes)
         for _ in range(_SWITCHES_AVERAGED):
             after = [0.0] * len(self.regimes)
             for index, regime in enumerate(self.regimes):

@@ -48,7 +48,8 @@ def fill_shares(regime: Doubles, weight: Singles, scratch: Singles, shares: Doub
 def _share_out(regime: Doubles, shares: Doubles, scratch: Singles, penalty: Singles) -> None:
     """Shift the penalties within each regime, until the regimes weigh as `shares` (at most 1)."""
     for index in range(shares.size):
-        mark, least_bits = f64(index), _INFINITY_BITS
+        mark = f64(index)
+        least_bits = _INFINITY_BITS
         for particle in range(regime.size):
             bits = bits_of(abs(penalty[particle]))
             least_bits = at_most(least_bits, select(regime[particle] == mark, bits, _INFINITY_BITS))
@@ -67,7 +68,8 @@ def _share_out(regime: Doubles, shares: Doubles, scratch: Singles, penalty: Sing
 @kernel
 def _apply_lines(regime: Doubles, lines: Doubles, predicted: Doubles) -> None:
     for index in range(lines.shape[0]):
-        offset, gain = lines[index, 0], lines[index, 1]
+        offset = lines[index, 0]
+        gain = lines[index, 1]
         for particle in range(regime.size):
             own = offset + gain * predicted[particle]
             predicted[particle] = select(regime[particle] == f64(index), own, predicted[particle])
@@ -105,13 +107,16 @@ class RegimeSensor(Sensor):
     ) -> None:
         """`toll` is where the dynamics leave each particle's penalty for the last move."""
         super().__init__(measurement, STATE_ROWS, particles)
-        self._model, self._toll, self._mix = model, toll, mix
+        self._model = model
+        self._toll = toll
+        self._mix = mix
         self._lines = np.array([(regime.offset, regime.gain) for regime in model.regimes])
         self._own_lines = bool((self._lines != (0.0, 1.0)).any())
         self._reads_damage = self._reads_damage and not self._own_lines
         self.moves = self.moves or toll is not None
         self._variances = [regime.reading_sd * regime.reading_sd for regime in model.regimes]
-        self._shares, self._sds = np.zeros(len(model.regimes)), np.zeros(len(model.regimes))
+        self._shares = np.zeros(len(model.regimes))
+        self._sds = np.zeros(len(model.regimes))
         self._miss = doubles(particles)
         self._own_weight = singles(particles)
 
@@ -137,8 +142,10 @@ class RegimeSensor(Sensor):
         return super().gain() * max(self._average(self._lines[:, 1].tolist()), 0.25)
 
     def weigh(self, reading: float, expectation: Expectation, key: int) -> None:
-        cloud, (predicted, mean, spread, sd) = self._cloud, expectation
-        regime, shares = cloud.state[REGIME], self._shares
+        cloud = self._cloud
+        predicted, mean, spread, sd = expectation
+        regime = cloud.state[REGIME]
+        shares = self._shares
         if self._model.mixing:
             self._mix(cloud.state, key + 32)
             predicted = self.predict(cloud.state)
@@ -168,7 +175,8 @@ class RegimeSensor(Sensor):
         cloud.resample(key + 16)
 
         def misses(state: Doubles) -> Doubles:
-            predicted, spare = self.predict(state), self._own_weight
+            predicted = self.predict(state)
+            spare = self._own_weight
             _standardise(
                 state[REGIME], predicted, reading, self._sds, spare, self._miss, cloud.scratch
             )
@@ -186,13 +194,16 @@ class RegimeSensor(Sensor):
     def _fill_fuzzy_shares(self, reading: float) -> None:
         """The predicted probability times the membership. With the membership's floor no single
         reading rules a regime out, and one outside every membership leaves them as predicted."""
-        shares, least = self._current_shares(), self._model.least_membership
+        shares = self._current_shares()
+        least = self._model.least_membership
         for index, regime in enumerate(self._model.regimes):
             shares[index] *= max(regime.degree(reading), least)
 
     def _fill_likely_shares(self) -> None:
         """The predicted probability times the likelihood, each regime's misses taken as normal."""
-        cloud, shares, fits = self._cloud, self._current_shares(), {}
+        cloud = self._cloud
+        shares = self._current_shares()
+        fits = {}
         for index in np.flatnonzero(shares).tolist():
             np.equal(cloud.state[REGIME], index, out=self._own_weight)
             self._own_weight *= cloud.weight
@@ -222,7 +233,8 @@ class RegimeSensor(Sensor):
         return math.fsum(share * value for share, value in pairs)
 
     def _shared_variance(self, level: float) -> float:
-        relative, step = self._measurement.relative_sd * level, self._measurement.resolution
+        relative = self._measurement.relative_sd * level
+        step = self._measurement.resolution
         return relative * relative + step * step / 12
 
     def _fill_typical(self, state: Doubles, out: Doubles) -> None:

@@ -53,7 +53,9 @@ class Regime:
         if self.duration_sd >= self.duration:
             return 1.0, self.duration
         spread = self.duration_sd / self.duration
-        wanted, low, high = portable.log(1.0 + spread * spread), 0.0, 1.0
+        wanted = portable.log(1.0 + spread * spread)
+        low = 0.0
+        high = 1.0
         for _ in range(40):  # bisection on 1 / shape
             middle = 0.5 * (low + high)
             too_wide = _log_gamma(1 + 2 * middle) - 2 * _log_gamma(1 + middle) > wanted
@@ -143,8 +145,10 @@ def _read_line(table: Section, measurement: Measurement) -> tuple[float, float]:
     """
     if "intercept" not in table and "slope" not in table:
         return 0.0, 1.0
-    intercept, slope = table.number("intercept"), table.number("slope")
-    (x0, x1, *_), (y0, y1, *_) = measurement.map.curve.x, measurement.map.curve.y
+    intercept = table.number("intercept")
+    slope = table.number("slope")
+    x0, x1, *_ = measurement.map.curve.x
+    y0, y1, *_ = measurement.map.curve.y
     gain = slope * (x1 - x0) / (y1 - y0)
     if gain < 0:
         table.fail(

@@ -9,7 +9,9 @@ from typing import TextIO
 from hums_pf.errors import printable
 
 THROTTLE_SECONDS = 30.0
-_NO_WRAP, _WRAP, _ERASE_BELOW = "\x1b[?7l", "\x1b[?7h", "\x1b[J"
+_NO_WRAP = "\x1b[?7l"
+_WRAP = "\x1b[?7h"
+_ERASE_BELOW = "\x1b[J"
 
 
 class Console:

@@ -28,7 +28,8 @@ from hums_pf.onboard.service import Service, Timing
 from hums_pf.onboard.state.folder import Setup, owned
 from hums_pf.onboard.state.refusals import read_refusals
 
-_FEWEST_PARTICLES, _MOST_PARTICLES = 100, 1_000_000
+_FEWEST_PARTICLES = 100
+_MOST_PARTICLES = 1_000_000
 _SIZING_ROUNDS = 5
 _HEADROOM = 0.9
 _BIN_STEPS = (1, 1.5, 2, 3, 5, 7)
@@ -122,7 +123,9 @@ def _bin_edges(least: float, most: float) -> list[float]:
 
 def _particles_within(setup: Setup, deadline_ms: float, overhead_ms: float) -> int:
     """The largest count tried whose worst case was measured to fit; 0 if none did."""
-    budget_ms, count, fitting = deadline_ms - min(overhead_ms, deadline_ms / 2), setup.particles, 0
+    budget_ms = deadline_ms - min(overhead_ms, deadline_ms / 2)
+    count = setup.particles
+    fitting = 0
     for _ in range(_SIZING_ROUNDS):
         taken_ms = worst_case_ms(setup._replace(particles=count))
         if taken_ms <= budget_ms:

@@ -148,7 +148,9 @@ def status_word(latest: Entry | None, is_current: bool) -> str:
 
 def read_state(path: str | os.PathLike[str]) -> State:
     folder = StateFolder(Path(path))
-    status, running, now = read_status(folder.path), is_owned(folder.path), time.monotonic()
+    status = read_status(folder.path)
+    running = is_owned(folder.path)
+    now = time.monotonic()
     parts = [
         Part(
             folder,

@@ -58,6 +58,7 @@ def read_status(state: Path) -> ServiceStatus:
 def withdraw_status(state: Path) -> ServiceStatus:
     """Mark every estimate stale. Each new owner of the folder begins with this."""
     status = read_status(state)
-    status.current_until, status.trouble = {}, None
+    status.current_until = {}
+    status.trouble = None
     write_status(state, status)
     return status

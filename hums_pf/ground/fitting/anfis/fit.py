@@ -22,14 +22,19 @@ from hums_pf.support.arrays import Floats
 
 OPTIONS = series.OPTIONS
 
-_USUAL_STEPS, _FEWEST_STEPS, _MOST_STEPS = 30, 10, 500  # in a life
-_MOST_WINDOWS, _MOST_OVERLAP = 2000, 8
+_USUAL_STEPS = 30
+_FEWEST_STEPS = 10
+_MOST_STEPS = 500  # in a life
+_MOST_WINDOWS = 2000
+_MOST_OVERLAP = 8
 _EPOCHS = 25
 # How far a rule is expected to stray from the others, in typical growths. The narrower are tried
 # if the network stalls or diverges, and after them a network of order 1.
 _RULE_SPREADS = (0.5, 0.15, 0.05)
 _PILOT_RIDGE = 0.1
-_STARTS, _PAST_THE_TOP, _SLOWEST = 50, 0.2, 4.0
+_STARTS = 50
+_PAST_THE_TOP = 0.2
+_SLOWEST = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +82,8 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
 
 def usual_step(history: History) -> float:
     """A whole number of rows, over which the growth stands clear of the noise."""
-    seen, spacing = history.survey, history.spacing
+    seen = history.survey
+    spacing = history.spacing
     blur = 0.0 if history.exact else seen.blur
     rows = (4 * blur * seen.life / (seen.span * spacing)) ** (2 / 3)
     longest = min(seen.life, max(float(path.clock[-1]) for path in history.paths)) / _FEWEST_STEPS
@@ -91,7 +97,8 @@ def _refit(settings: Settings, order: int, step: float, own_pace: bool, history:
 
 def train_on(history: History, order: int, step: float, own_pace: bool) -> Trained:
     windows, first_growth = _windows(history, order, step)
-    level, growths = windows.level[:, None], windows.growths
+    level = windows.level[:, None]
+    growths = windows.growths
     mean = float(growths[:, 0].mean())
     outline = train(level, growths[:, 0], ridge=_PILOT_RIDGE, epochs=_EPOCHS // 2)[0]
     usual = np.maximum(outline.change(level), 0.2 * mean)
@@ -99,7 +106,8 @@ def train_on(history: History, order: int, step: float, own_pace: bool) -> Train
     paces = np.maximum(paces, 0.05)
     if own_pace:
         growths = growths / paces[windows.unit, None]
-    lags, target = windows.lags(growths), growths[:, 0]
+    lags = windows.lags(growths)
+    target = growths[:, 0]
     # A life is most sensitive to the growth where it is slowest, so errors count as shares.
     weights = mean / usual / math.sqrt(windows.overlap)
     bounds = (max(0.25 * float(np.quantile(target, 0.05)), 0.05 * mean, 1e-3), 3 * target.max())
@@ -144,7 +152,8 @@ def recursion_fault(net: Net, lags: Floats, usual: Floats, most: float) -> str |
             return "diverged"
         lags = np.column_stack([lags[:, 0] + growth, lags[:, :-1]])
         short = lags[:, 0] < levels[-1]
-        lags, allowed = lags[short], allowed[short] - 1
+        lags = lags[short]
+        allowed = allowed[short] - 1
     return None
 
 
@@ -182,8 +191,12 @@ def _denoised(history: History, path: Series, step: float) -> Series:
 def write_draft(
     history: History, settings: Settings, step: float, trained: Trained, widening: float
 ) -> Draft:
-    seen, net, units = history.survey, trained.net, len(history.paths)
-    low, width, order = trained.windows.low, trained.windows.width, len(net.centres)
+    seen = history.survey
+    net = trained.net
+    units = len(history.paths)
+    low = trained.windows.low
+    width = trained.windows.width
+    order = len(net.centres)
     draft = series.start_draft(history, settings, widening)
     note = "x[k+1] = network(x[k], x[k-1], ...), the lags being one step apart."
     draft.put("model", {"kind": "anfis", "order": order, "step": step}, note)
@@ -230,7 +243,8 @@ def _digits(values: Floats, digits: int = 9) -> list[list[float]]:
 
 
 def _describe(draft: Draft, trained: Trained, step: float) -> None:
-    order, rules = len(trained.net.centres), len(trained.net.rules)
+    order = len(trained.net.centres)
+    rules = len(trained.net.rules)
     pace = f"; each unit keeps a pace of its own (sd {100 * trained.pace_sd:.0f} %)"
     draft.findings.append(
         f"Growth: ANFIS of order {order} with {rules} rules, lags {step:g} apart"

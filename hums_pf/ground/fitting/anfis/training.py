@@ -13,7 +13,9 @@ from scipy.special import expit
 
 from hums_pf.support.arrays import Floats
 
-_FIRST_SLOPE, _FIRST_MOVE, _STEEPEST = 6.0, 0.1, 60.0
+_FIRST_SLOPE = 6.0
+_FIRST_MOVE = 0.1
+_STEEPEST = 60.0
 _SOLVABLE = 1e-8  # keeps the least squares regular when lags repeat each other exactly
 _SIGNS = np.array([-1.0, 1.0])  # small falls with the value, and large rises
 
@@ -46,9 +48,12 @@ def train(
     `ridge` pulls the rules towards one shared rule. Without it, rules that the data never fire
     would be free to say anything.
     """
-    order, unit = lags.shape[1], float(np.abs(change).mean()) or 1.0
+    order = lags.shape[1]
+    unit = float(np.abs(change).mean()) or 1.0
     weights = np.ones(len(lags)) if weights is None else weights
-    terms, target, count = _terms(lags, unit), change / unit, 2**order
+    terms = _terms(lags, unit)
+    target = change / unit
+    count = 2**order
     penalty = ridge * np.kron(np.eye(count) - 1 / count, np.eye(order + 1))
     penalty += _SOLVABLE * np.eye(len(penalty))
 
@@ -63,14 +68,17 @@ def train(
     # The lags of a rising series are nearly equal: staggered, their memberships differ.
     centres = np.repeat((np.arange(order)[::-1, None] + 1) / (order + 1), 2, axis=1)
     net, loss = solve(Net(centres, _FIRST_SLOPE * np.tile(_SIGNS, (order, 1)), np.empty(0), unit))
-    losses, move = [loss], _FIRST_MOVE
+    losses = [loss]
+    move = _FIRST_MOVE
     gradient = _gradient(net, lags, terms, target, weights)
     for _ in range(epochs):
         shift, steepen = -move * gradient / max(float(np.linalg.norm(gradient)), 1e-300)
         slopes = np.clip(net.slopes * np.exp(steepen), -_STEEPEST, _STEEPEST)
         trial, trial_loss = solve(replace(net, centres=net.centres + shift, slopes=slopes))
         if trial_loss < loss:
-            net, loss, move = trial, trial_loss, 1.3 * move
+            net = trial
+            loss = trial_loss
+            move = 1.3 * move
             gradient = _gradient(net, lags, terms, target, weights)
         else:
             move /= 2
@@ -101,7 +109,8 @@ def _gradient(net: Net, lags: Floats, terms: Floats, target: Floats, weights: Fl
     """Of half the loss, by the centres and by the logarithms of the slopes."""
     order = lags.shape[1]
     shares, arguments = _shares(net, lags)
-    strengths, outputs = _strengths(shares), terms @ net.rules.T
+    strengths = _strengths(shares)
+    outputs = terms @ net.rules.T
     predicted = np.sum(strengths * outputs, axis=1)
     uses_large = np.arange(2**order)[:, None] >> np.arange(order)[::-1] & 1
     # By the logarithm of `large`; by that of `small` it is the opposite.

@@ -36,7 +36,8 @@ _LEAST_NOISE = 0.15
 def fit(fleet: Fleet, settings: Settings) -> Draft:
     given = _parse_order(settings.options["order"])
     history = series.read_history(fleet, settings)
-    life, spacing = history.survey.life, series.given_spacing(history, settings, _MOST_STEPS)
+    life = history.survey.life
+    spacing = series.given_spacing(history, settings, _MOST_STEPS)
     steps = [spacing or max(history.spacing, rounded(life / _MOST_STEPS, 2))]
     if not (spacing or given) and life / _LONG_STEPS >= 3 * steps[0]:
         steps.append(rounded(steps[0] * round(life / _LONG_STEPS / steps[0]), 10))
@@ -134,7 +135,8 @@ def _write(
     noise: float,
     widening: float,
 ) -> Draft:
-    seen, units = history.survey, len(grids)
+    seen = history.survey
+    units = len(grids)
     draft = series.start_draft(history, settings, widening)
     between = widening * small_fleet_factor(units, settings.level)
     guess = series.unseen_spread(units) * fitted.drift

@@ -86,10 +86,13 @@ def _stationary_terms(free: Floats) -> Floats:
 
 def _autocovariances(ar: Floats, ma: Floats, count: int) -> Floats:
     """Of an ARMA process with shocks of variance 1."""
-    shocks, responses = [1.0, *ma.tolist()], [1.0]
+    shocks = [1.0, *ma.tolist()]
+    responses = [1.0]
     for shock in shocks[1:]:
         responses.append(shock + sum(a * r for a, r in zip(ar, responses[::-1], strict=False)))
-    system, known, lags = np.eye(count), np.zeros(count), np.arange(count)
+    system = np.eye(count)
+    known = np.zeros(count)
+    lags = np.arange(count)
     for lag, term in enumerate(ar, start=1):
         system[lags, np.abs(lags - lag)] -= term
     known[: len(shocks)] = np.correlate(shocks, responses, "full")[ma.size :]
@@ -114,14 +117,18 @@ class _Likelihood:
 
     def at(self, free: Floats) -> ArimaFit:
         """The fit with the drift and the shock's sd at their best for these other values."""
-        order, lengths, count = self._order, self.lengths, int(self.lengths.sum())
+        order = self._order
+        lengths = self.lengths
+        count = int(self.lengths.sum())
         ar = _stationary_terms(free[: order.ar])
         ma = -_stationary_terms(free[order.ar : order.ar + order.ma])
         noise = math.exp(free[order.ar + order.ma]) if order.noisy else 0.0
         between = math.exp(2 * free[-1]) if lengths.size > 1 else 0.0
         white, log_scales = self._whiten(ar, ma, noise)
-        values, ones = white[:, :-1] * self._present, white[:, -1]
-        information, evidence = np.cumsum(ones**2)[lengths - 1], ones @ values
+        values = white[:, :-1] * self._present
+        ones = white[:, -1]
+        information = np.cumsum(ones**2)[lengths - 1]
+        evidence = ones @ values
         kept = 1 / (1 + between * information)
         drift = (kept @ evidence) / (kept @ information)
         squares = np.vdot(values, values) - 2 * drift * evidence.sum()
@@ -147,13 +154,16 @@ class _Likelihood:
 
     def _whiten(self, ar: Floats, ma: Floats, noise: float) -> tuple[Floats, Floats]:
         """The table with independent rows of variance 1, and the log of each row's divisor."""
-        terms, rows = ar.size, len(self._table)
+        terms = ar.size
+        rows = len(self._table)
         band = max(ma.size, terms + self._order.differences)
         size = terms + band + 1
         covariances = _autocovariances(ar, ma, size)
         of_noise = _DIFFERENCED_NOISE[self._order.differences]
         covariances[: len(of_noise)] += noise**2 * np.array(of_noise)
-        filtered, ar_filter, later = self._table.copy(), np.eye(size), np.arange(terms, size)
+        filtered = self._table.copy()
+        ar_filter = np.eye(size)
+        later = np.arange(terms, size)
         for lag, term in enumerate(ar, start=1):
             filtered[terms:] -= term * self._table[terms - lag : rows - lag]
             ar_filter[later, later - lag] = -term

@@ -103,14 +103,17 @@ def survey(fleet: Fleet) -> Survey:
 def roughness(cycle: Floats, values: Floats) -> Floats:
     """Each reading's distance from the line through its neighbours, scaled to one noise sd."""
     known = np.isfinite(values)
-    cycle, values = cycle[known], values[known]
+    cycle = cycle[known]
+    values = values[known]
     share = (cycle[1:-1] - cycle[:-2]) / (cycle[2:] - cycle[:-2])
     line = values[:-2] + share * (values[2:] - values[:-2])
     return (values[1:-1] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2)
 
 
 def _usable(fleet: Fleet) -> tuple[Fleet, list[str]]:
-    runs, short, spikes = [], [], 0
+    runs = []
+    short = []
+    spikes = 0
     for run in fleet.runs:
         if np.isfinite(run.feature).sum() < MIN_READINGS:
             short.append(run.name)
@@ -174,7 +177,8 @@ def _as_damage(run: Run, gauged: bool, origin: float | None) -> Run:
 
 
 def _path(run: Run, sensor: MeasurementMap) -> Floats:
-    read, gauged = np.isfinite(run.feature), np.isfinite(run.gauge)
+    read = np.isfinite(run.feature)
+    gauged = np.isfinite(run.gauge)
     damage = np.interp(run.cycle, run.cycle[read], sensor.damage_of(run.feature[read]))
     if gauged.any():
         damage += np.interp(run.cycle, run.cycle[gauged], (run.gauge - damage)[gauged])
@@ -196,7 +200,8 @@ def _life(run: Run, path: Floats, end: float, typical_growth: float) -> float:
 
 
 def _no_growth(fleet: Fleet) -> str:
-    source, name = fleet.names.source, fleet.indicator_name
+    source = fleet.names.source
+    name = fleet.indicator_name
     series = [fleet.indicator(run) for run in fleet.runs]
     change = sum(map(net_change, series))
     if fleet.threshold is None or change == 0:

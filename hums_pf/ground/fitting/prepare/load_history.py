@@ -74,7 +74,8 @@ def put_load(
 
 def _hindsight(usage: Usage, run: Run, exponent: float, life: float) -> Floats:
     """At a few rows: the log growth factor of the load to come, then of each recent past."""
-    cycle, elapsed = run.cycle[1:], np.diff(run.cycle)
+    cycle = run.cycle[1:]
+    elapsed = np.diff(run.cycle)
     factor = usage.relative(run)[1:] ** exponent
     table = []
     for now in (np.array([0.2, 0.4, 0.6, 0.8]) * (cycle.size - 1)).astype(int):

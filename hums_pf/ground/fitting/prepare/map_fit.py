@@ -53,13 +53,15 @@ def fit_map(runs: Sequence[Run], names: Names) -> MeasurementMap:
 
 def _pairs(run: Run) -> Floats:
     """Rows of (gauge, feature). A gauge row without a feature borrows from its neighbours."""
-    read, gauged = np.isfinite(run.feature), np.isfinite(run.gauge)
+    read = np.isfinite(run.feature)
+    gauged = np.isfinite(run.gauge)
     feature = np.interp(run.cycle[gauged], run.cycle[read], run.feature[read])
     return np.column_stack([run.gauge[gauged], feature])
 
 
 def _held_out_error(groups: Sequence[Floats], count: int) -> float:
-    folds, total = min(len(groups), _MAX_FOLDS), 0.0
+    folds = min(len(groups), _MAX_FOLDS)
+    total = 0.0
     for fold in range(folds):
         kept = np.concatenate([pair for at, pair in enumerate(groups) if at % folds != fold])
         if np.ptp(kept, axis=0).all():
@@ -73,7 +75,8 @@ def _fit(pairs: Floats, count: int) -> MeasurementMap:
     damage, feature = pairs.T
     shares = np.linspace(0, 1, count)
     knots = (np.quantile(damage, shares) + damage.min() + shares * np.ptp(damage)) / 2
-    centre, scale = feature.mean(), feature.std()
+    centre = feature.mean()
+    scale = feature.std()
     scale *= 1 if np.dot(damage - damage.mean(), feature - centre) >= 0 else -1
     ramps = np.clip((damage[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
     least = _LEAST_SLOPE * np.diff(knots) / damage.std()

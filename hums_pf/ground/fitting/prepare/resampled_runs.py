@@ -26,7 +26,8 @@ OPTIONS = {
     ),
     "lag_spacing": Option(float, None, "arima, anfis: cycles in one step (default: from the data)"),
 }
-_FOLDS, _MOST_TRIED_PER_FOLD = 5, 8
+_FOLDS = 5
+_MOST_TRIED_PER_FOLD = 8
 _WIDENINGS = (1.2, 1.5, 1.9, 2.4, 3.2, 4.5)
 _HOPELESS = 1.25  # times the least error
 _GAUGES_FOR_A_SERIES = 8
@@ -79,7 +80,9 @@ def read_history(fleet: Fleet, settings: Settings) -> History:
     usage = Usage.of(seen.runs)
     exponent = _load_exponent(seen, usage) if usage.varies else 1.0
     gauges = np.median([np.isfinite(run.gauge).sum() for run in seen.runs])
-    exact, readings, paths = bool(gauges >= _GAUGES_FOR_A_SERIES), [], []
+    exact = bool(gauges >= _GAUGES_FOR_A_SERIES)
+    readings = []
+    paths = []
     for run, path in zip(seen.runs, seen.paths, strict=True):
         clock = np.cumsum(_usage(run, usage, exponent))
         damage = run.gauge if exact else seen.sensor.damage_of(run.feature)
@@ -97,7 +100,8 @@ def read_history(fleet: Fleet, settings: Settings) -> History:
         for at, path in enumerate(paths)
         if max(path.clock[-1] / longest, np.ptp(path.damage) / seen.span) >= _BARELY_BEGUN
     ]
-    readings, paths = [readings[at] for at in kept], [paths[at] for at in kept]
+    readings = [readings[at] for at in kept]
+    paths = [paths[at] for at in kept]
     return History(seen, usage, exponent, tuple(readings), tuple(paths), exact)
 
 

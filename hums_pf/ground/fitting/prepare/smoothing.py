@@ -11,7 +11,9 @@ from hums_pf.ground.fitting.writing.draft import Draft, rounded
 from hums_pf.ground.runs import Run
 from hums_pf.support.arrays import Floats
 
-_BIN_COUNTS, _PAIRS_PER_BIN, _FOLDS = (8, 16, 32, 64), 3, 3
+_BIN_COUNTS = (8, 16, 32, 64)
+_PAIRS_PER_BIN = 3
+_FOLDS = 3
 _LEAST_RISE = (
     0.2  # in sds of the feature, spread evenly: h must be strictly monotone to be inverted
 )
@@ -22,7 +24,8 @@ def holt(
     values: Floats, level_gain: float, trend_gain: float, level: float, trend: float
 ) -> tuple[Floats, Floats]:
     """Holt's method from the level and trend before the first value: forecasts, and levels."""
-    forecasts, levels = [], []
+    forecasts = []
+    levels = []
     for value in values.tolist():
         forecasts.append(level + trend)
         level = forecasts[-1] + level_gain * (value - forecasts[-1])
@@ -58,10 +61,8 @@ def smoothed_map(survey: Survey) -> MeasurementMap | None:
         return None
     # One unit has no others to be held out from, so its rows are dealt into folds instead.
     groups = groups if len(groups) > 1 else [pooled[:, fold::_FOLDS] for fold in range(_FOLDS)]
-    rising, errors = (
-        bool(survey.sensor.feature[-1] > survey.sensor.feature[0]),
-        np.zeros(len(counts)),
-    )
+    rising = bool(survey.sensor.feature[-1] > survey.sensor.feature[0])
+    errors = np.zeros(len(counts))
     for fold in range(min(_FOLDS, len(groups)) if counts[1:] else 0):
         kept = np.concatenate([g for at, g in enumerate(groups) if at % _FOLDS != fold], axis=1)
         damage, feature = np.concatenate(groups[fold::_FOLDS], axis=1)
@@ -85,14 +86,18 @@ def _smoothed(pairs: Floats, bins: int, rising: bool) -> MeasurementMap:
 
 def _gauged(run: Run) -> Floats:
     """Cycle, gauge and feature. A gauge row without a feature borrows from its neighbours."""
-    read, gauged = np.isfinite(run.feature), np.isfinite(run.gauge)
+    read = np.isfinite(run.feature)
+    gauged = np.isfinite(run.gauge)
     feature = np.interp(run.cycle[gauged], run.cycle[read], run.feature[read])
     return np.array([run.cycle[gauged], run.gauge[gauged], feature])
 
 
 def put_sensor_errors(draft: Draft, survey: Survey, widening: float) -> None:
     """Split reading - h(damage) into a unit's gain, an offset that fades, and white noise."""
-    h, gains, rests, pairs = survey.sensor, [], [], []
+    h = survey.sensor
+    gains = []
+    rests = []
+    pairs = []
     for cycle, damage, feature in (_gauged(run) for run in survey.runs):
         signal = h.feature_of(damage) - h.feature[0]
         error = feature - h.feature[0] - signal

@@ -30,7 +30,9 @@ def maximise(
 ) -> Optimum:
     values = np.clip(start, lower, upper)
     here = model(values)
-    cost, damping, information = _cost(weights, *here), 1e-3, np.eye(values.size)
+    cost = _cost(weights, *here)
+    damping = 1e-3
+    information = np.eye(values.size)
     for _ in steps:
         gradient, information = _derivatives(model, weights, values, *here)
         free = ~(((values <= lower) & (gradient > 0)) | ((values >= upper) & (gradient < 0)))
@@ -43,8 +45,11 @@ def maximise(
             trial = np.clip(values + step.clip(-_LONGEST_STEP, _LONGEST_STEP), lower, upper)
             there = model(trial)
             if (trial_cost := _cost(weights, *there)) < cost:
-                gain, damping = cost - trial_cost, max(damping / 10, 1e-6)
-                values, here, cost = trial, there, trial_cost
+                gain = cost - trial_cost
+                damping = max(damping / 10, 1e-6)
+                values = trial
+                here = there
+                cost = trial_cost
             else:
                 damping *= 5
         if gain < _TOLERANCE:
@@ -61,7 +66,8 @@ def _derivatives(
     model: Model, weights: Floats, values: Floats, errors: Floats, variances: Floats, doubts: Floats
 ) -> tuple[Floats, Floats]:
     """The cost's gradient, and its expected Hessian."""
-    sd, half = np.sqrt(variances / weights), np.sqrt(weights / 2)
+    sd = np.sqrt(variances / weights)
+    half = np.sqrt(weights / 2)
     slopes = np.empty((values.size, 2 * errors.size + doubts.size))
     for index, nudge in enumerate(np.eye(values.size) * _NUDGE):
         new_errors, new_variances, new_doubts = model(values + nudge)

@@ -59,7 +59,9 @@ class Law(ABC):
 
 
 class Linear(Law):
-    name, size, formula = "linear", 1, "growth per cycle = rate"
+    name = "linear"
+    size = 1
+    formula = "growth per cycle = rate"
 
     def log_rate(self, values: Floats, damage: Floats) -> Floats:
         return np.full(damage.shape, self.typical + values[0])
@@ -106,7 +108,8 @@ class Power(Law):
 
     def table(self, values: Floats) -> dict[str, Any]:
         exponent, base = self.shape(values)
-        exponent, start = round(exponent, 4), self.survey.start
+        exponent = round(exponent, 4)
+        start = self.survey.start
         middle = start + self.survey.span / 4
         offset = 0.0 if self.from_zero else self.survey.exact(base - start)
         rate = math.exp(self.log_rate(values, np.array([middle]))[0])
@@ -128,7 +131,8 @@ class Exponential(Power):
 
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)
-        self.from_zero, self.size = False, 2
+        self.from_zero = False
+        self.size = 2
 
     def shape(self, values: Floats) -> tuple[float, float]:
         return 1.0, self.base(values[1])
@@ -193,7 +197,8 @@ def damage_bands(survey: Survey, count: int) -> Floats:
 
 def _banded_rates(survey: Survey) -> tuple[Floats, Floats]:
     edges = damage_bands(survey, 13)
-    grown, spent = np.zeros(12), np.zeros(12)
+    grown = np.zeros(12)
+    spent = np.zeros(12)
     for run, path in zip(survey.runs, survey.paths, strict=True):
         grown += np.diff(np.clip(edges, path[0], path[-1]))
         spent += np.diff(np.interp(edges, path, run.cycle))

@@ -19,7 +19,8 @@ from hums_pf.ground.fitting.rate_law.thinned_rows import lay_out, starts_exactly
 from hums_pf.ground.progress import with_progress
 from hums_pf.support.arrays import Floats
 
-_FULL_SEARCH, _SHORT_SEARCH = 40, 8
+_FULL_SEARCH = 40
+_SHORT_SEARCH = 8
 _CLEARLY_BETTER = 6.0  # in log likelihood
 # A noise is kept if the standard error of its logarithm is below this.
 _OPTIONAL = {
@@ -65,8 +66,10 @@ class Likelihood:
     """The likelihood of a survey's runs."""
 
     def __init__(self, survey: Survey) -> None:
-        runs, usage = survey.runs, Usage.of(survey.runs)
-        self.survey, self.usage = survey, usage
+        runs = survey.runs
+        usage = Usage.of(survey.runs)
+        self.survey = survey
+        self.usage = usage
         self.terms = _terms(survey, usage)
         self._views = lay_out(survey)
         self._intervals = np.concatenate([np.append(0.0, np.diff(run.cycle)) for run in runs])
@@ -88,7 +91,8 @@ class Likelihood:
             pace = law.pace(values, self._ages - self._intervals, self._ages)
             usage = self._usage(pace * self._loads ** (1.0 if exponent is None else exponent))
         rate = np.exp(law.log_rate(values, self._grid).clip(law.typical - 25, law.typical + 25))
-        sensor, views = self.survey.sensor, self._views
+        sensor = self.survey.sensor
+        views = self._views
         curves = kalman.tabulate(self._grid, rate, sensor.damage, sensor.feature)
         out = kalman.run_filter(curves, kalman.Noise(**noise), views.elapsed, usage, views.readings)
         return out.errors, out.variances
@@ -108,7 +112,8 @@ class Likelihood:
         self, start: Estimates, steps: int = _FULL_SEARCH, progress: bool = False
     ) -> Estimates:
         """The best estimates near `start`, with the same law and the same kinds of noise."""
-        law, terms = start.law, {name: self.terms[name] for name in start.figures}
+        law = start.law
+        terms = {name: self.terms[name] for name in start.figures}
         doubts = np.array([term.doubt for term in terms.values()])
 
         def figures_of(vector: Floats) -> dict[str, float]:
@@ -181,9 +186,13 @@ class Likelihood:
 
 
 def _terms(survey: Survey, usage: Usage) -> dict[str, Term]:
-    span, life, interval = survey.span, survey.life, survey.interval
+    span = survey.span
+    life = survey.life
+    interval = survey.interval
     ends = survey.sensor.feature_of(np.array([survey.start, survey.end]))
-    swing, noise, level = survey.swing, survey.noise, float(np.abs(ends).max())
+    swing = survey.swing
+    noise = survey.noise
+    level = float(np.abs(ends).max())
     size = max(abs(survey.start), abs(survey.end))
     scatter = max(float(np.std([path[0] for path in survey.paths])), survey.blur)
     if starts_exactly(survey) and not survey.fleet.gauged:

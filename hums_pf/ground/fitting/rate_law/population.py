@@ -33,7 +33,9 @@ class Population(Law):
     """c * (width^2 + (age - turn)^2)^m, searched as the log rate at the end of a typical life,
     `turn` and the log of `width` in lives, and the log of m's distance from its least."""
 
-    name, size, ageing = "population", 4, True
+    name = "population"
+    size = 4
+    ageing = True
     formula = "growth per cycle = coefficient * (a - b * k + k^2)^exponent, k being its age"
 
     def shape(self, values: Floats) -> tuple[float, float, float]:
@@ -52,7 +54,8 @@ class Population(Law):
 
     def table(self, values: Floats) -> dict[str, Any]:
         turn, width, exponent = self.shape(values)
-        life, exponent = self.survey.life, round(exponent, 4)
+        life = self.survey.life
+        exponent = round(exponent, 4)
         # `a` keeps more digits: the width is its small difference from b^2 / 4.
         b = rounded(2 * turn * life, 5)
         a = rounded((width * life) ** 2 + b**2 / 4, 10)

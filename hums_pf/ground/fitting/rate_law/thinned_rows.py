@@ -30,7 +30,8 @@ class Views:
 
 
 def lay_out(survey: Survey) -> Views:
-    parts, first = [], 0
+    parts = []
+    first = 0
     for run in survey.runs:
         for rows, weight in _views(run):
             readings = np.column_stack([run.feature[rows], run.gauge[rows]])
@@ -52,7 +53,8 @@ def starts_exactly(survey: Survey) -> bool:
 
 def _views(run: Run) -> list[tuple[NDArray[np.intp], float]]:
     everything = np.arange(run.cycle.size)
-    read, gauged = np.flatnonzero(np.isfinite(run.feature)), np.flatnonzero(np.isfinite(run.gauge))
+    read = np.flatnonzero(np.isfinite(run.feature))
+    gauged = np.flatnonzero(np.isfinite(run.gauge))
     stride = read.size // _COARSE_ROWS
     if stride < _PHASES:
         return [(everything, 1.0)]

@@ -10,14 +10,16 @@ from hums_pf.ground.fitting.writing import common_tables as frame
 from hums_pf.ground.fitting.writing.draft import Draft, Settings, rounded
 
 _MAX_LOG_SD = 1.5
-_USUAL_GATE, _WIDEST_GATE = 6.0, 15.0
+_USUAL_GATE = 6.0
+_WIDEST_GATE = 15.0
 
 
 def write_draft(
     likelihood: Likelihood, fitted: Estimates, settings: Settings, widening: float = 1.0
 ) -> Draft:
     """`widening` scales every spread, over and above the allowance for a small fleet."""
-    survey, figures = likelihood.survey, fitted.figures
+    survey = likelihood.survey
+    figures = fitted.figures
     units = len(survey.runs)
     between = widening * frame.small_fleet_factor(units, settings.level)
     within = widening * math.sqrt(1 + 1 / units)
@@ -52,7 +54,8 @@ def write_draft(
 def _put_alpha(
     draft: Draft, likelihood: Likelihood, fitted: Estimates, between: float, within: float
 ) -> None:
-    survey, figures = likelihood.survey, fitted.figures
+    survey = likelihood.survey
+    figures = fitted.figures
     by_damage = "fading_damage" in figures
     clock, whole = ("fading_damage", survey.span) if by_damage else ("fading_cycles", survey.life)
     turns = whole / 2 / figures[clock]
@@ -100,7 +103,9 @@ def _put_sensor(draft: Draft, likelihood: Likelihood, fitted: Estimates, factor:
 def _put_hazard(
     draft: Draft, likelihood: Likelihood, fitted: Estimates, widening: float, level: float
 ) -> None:
-    survey, figures, fleet = likelihood.survey, fitted.figures, likelihood.survey.fleet
+    survey = likelihood.survey
+    figures = fitted.figures
+    fleet = likelihood.survey.fleet
     if fleet.threshold is None:
         failed = sum(run.name not in fleet.unfailed for run in fleet.runs)
         frame.put_hazard(draft, survey, widening * frame.small_fleet_factor(failed, level))

@@ -34,7 +34,8 @@ from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet
 
 _MOST_ASKED = 12
-_FOLDS, _MOST_TRIED_PER_FOLD = 5, 12
+_FOLDS = 5
+_MOST_TRIED_PER_FOLD = 12
 _LEAST_LEAD = 0.1
 _FEWEST_JUDGES = 3  # with two units each fold has one, and knows nothing of how units differ
 _WIDENINGS = (1.15, 1.35, 1.6, 2.0, 2.6)
@@ -78,11 +79,13 @@ Refits = Sequence[tuple[_Fitted, list[str]]]  # each with the units held out of 
 
 
 def fit(fleet: Fleet, settings: Settings) -> Draft:
-    component, held = None, 1.0
+    component = None
+    held = 1.0
     if len(fleet.names.features) > 1:
         fleet, component, held = reduce_features(fleet)
     fitted, refits, trials = _count_regimes(survey(fleet), settings)
-    rivals, rule = {"likelihood": trials}, settings.options["probabilities"]
+    rivals = {"likelihood": trials}
+    rule = settings.options["probabilities"]
     if rule == "fuzzy" or (not rule and fitted.stages.count > 1):
         rivals["fuzzy"] = _try(refits, fitted.survey, settings, "fuzzy", 1.0)
     if not rule:
@@ -120,7 +123,8 @@ def _count_regimes(whole: Survey, settings: Settings) -> tuple[_Fitted, Refits, 
             )
 
     def attempt(count: int | None) -> tuple[_Fitted, Refits, list[Trial]]:
-        fitted, refits = _fit(base, count), []
+        fitted = _fit(base, count)
+        refits = []
         for fold, units in folds:
             with suppress(InputError):
                 refits.append((_fit(fold, fitted.stages.count), units))
@@ -143,7 +147,9 @@ def _adopt(fleet: Fleet, hint: Estimates) -> Base:
 
 def _fit(base: Base, count: int | None) -> _Fitted:
     likelihood, noises = base
-    surveyed, exponent, doses = likelihood.survey, noises.figures.get("load_exponent", 1.0), []
+    surveyed = likelihood.survey
+    exponent = noises.figures.get("load_exponent", 1.0)
+    doses = []
     for run in surveyed.runs:
         # An idle row counts for a trace, which keeps the work rising.
         factor = np.maximum(likelihood.usage.relative(run)[1:] ** exponent, 1e-9)
@@ -212,7 +218,9 @@ def _write(fitted: _Fitted, settings: Settings, rule: str, widening: float) -> D
 
 def _sensed(fitted: _Fitted, draft: Draft) -> list[dict[str, Any]]:
     """Each regime's keys that concern the reading."""
-    measurement, lines, stages = draft.document["measurement"], fitted.lines, fitted.stages
+    measurement = draft.document["measurement"]
+    lines = fitted.lines
+    stages = fitted.stages
     digits = 6 - math.floor(math.log10(fitted.survey.swing))
     # Noise that follows the level is already allowed for.
     ratios = readings.noise_ratios(fitted.survey, stages) ** ("relative_sd" not in measurement)
@@ -220,7 +228,8 @@ def _sensed(fitted: _Fitted, draft: Draft) -> list[dict[str, Any]]:
     for at, corners in enumerate(readings.memberships(fitted.survey, stages)):
         table: dict[str, Any] = {}
         if lines:  # a calibration states them against the first segment of its map
-            (x0, x1), (y0, y1) = measurement["damage"][:2], measurement["feature"][:2]
+            x0, x1 = measurement["damage"][:2]
+            y0, y1 = measurement["feature"][:2]
             slope = rounded(lines.gain[at] * (y1 - y0) / (x1 - x0), 6)
             intercept = lines.offset[at] + lines.gain[at] * y0 - slope * x0
             table = {"intercept": round(float(intercept), digits), "slope": slope}
@@ -231,7 +240,8 @@ def _sensed(fitted: _Fitted, draft: Draft) -> list[dict[str, Any]]:
 
 
 def _describe(draft: Draft, rule: str, rivals: dict[str, list[Trial]]) -> None:
-    regimes, units = draft.document["model"]["regime"], draft.document["units"]
+    regimes = draft.document["model"]["regime"]
+    units = draft.document["units"]
     for regime in regimes:
         growth = (
             f"{regime['rate']:.3g} ({units['damage']})"

@@ -57,7 +57,8 @@ class Growth:
 
 def measure_growth(survey: Survey, stages: Stages) -> Growth:
     log_rates = np.full((len(stages.cells), stages.count), np.nan)
-    times, wander = log_rates.copy(), np.zeros(stages.count)
+    times = log_rates.copy()
+    wander = np.zeros(stages.count)
     for at, bent in enumerate(stages.proportional):
         strays = []
         for unit, (cells, labels) in enumerate(zip(stages.cells, stages.labels, strict=True)):
@@ -79,7 +80,8 @@ def measure_growth(survey: Survey, stages: Stages) -> Growth:
     variance = (np.nansum(deviations**2, axis=0) + _GUESSED_LOG_SD**2) / np.isfinite(hurry).sum(0)
     products = [np.nanmean(one * other) for one, other in combinations(deviations.T, 2)]
     shared = np.clip(np.median(products or [np.inf]), 0.0, _MOST_SHARED * variance.min())
-    own, count = np.sqrt(variance - shared), stages.count
+    own = np.sqrt(variance - shared)
+    count = stages.count
     least_wander = 0.002 * survey.span / math.sqrt(survey.life)
     return Growth(
         stages.proportional,
@@ -97,9 +99,11 @@ def _visit(
 ) -> tuple[float, float, Floats]:
     """One unit in one regime: the log of its rate, its time, and how far its path strayed."""
     first, last = np.flatnonzero(inside)[[0, -1]]
-    work, damage = cells.work[first : last + 2], cells.damage[first : last + 2]
+    work = cells.work[first : last + 2]
+    damage = cells.damage[first : last + 2]
     drive = np.diff(work) * (np.maximum(cells.middle[inside], 1e-6 * span) if proportional else 1.0)
-    drive, growth = np.append(0.0, np.cumsum(drive)), damage[-1] - damage[0]
+    drive = np.append(0.0, np.cumsum(drive))
+    growth = damage[-1] - damage[0]
     stray = np.interp(_STATIONS, drive / drive[-1], damage - damage[0]) - growth * _STATIONS
     rate = max(growth, _SLOWEST * span * inside.mean()) / drive[-1]
     return math.log(rate), float(work[-1] - work[0]), stray

@@ -42,7 +42,9 @@ def find_lines(survey: Survey, stages: Stages) -> Lines | None:
     tables = [table for table in tables if len(table)]
     if stages.count == 1 or len(tables) < 2:
         return None
-    folds, by_lines, by_map = min(len(tables), _FOLDS), 0.0, 0.0
+    folds = min(len(tables), _FOLDS)
+    by_lines = 0.0
+    by_map = 0.0
     for fold in range(folds):
         kept = [table for at, table in enumerate(tables) if at % folds != fold]
         lines = _fit_lines(np.concatenate(kept), stages.count)
@@ -88,11 +90,13 @@ def without_lines(survey: Survey, stages: Stages, lines: Lines) -> Fleet:
 
 def noise_ratios(survey: Survey, stages: Stages) -> Floats:
     """Each regime's reading noise over that of all together; 1 unless it clearly differs."""
-    sizes, regimes = [], []
+    sizes = []
+    regimes = []
     for unit, run in enumerate(survey.runs):
         sizes.append(np.abs(roughness(run.cycle, run.feature)))
         regimes.append(stages.regime_at(unit, run.cycle[np.isfinite(run.feature)][1:-1]))
-    size, regime = np.concatenate(sizes), np.concatenate(regimes)
+    size = np.concatenate(sizes)
+    regime = np.concatenate(regimes)
     counts = np.maximum(np.bincount(regime, minlength=stages.count), 1)
     means = np.bincount(regime, size, stages.count) / counts
     ratios = np.clip(means / size.mean(), 0.25, 4.0) if size.any() else np.ones(stages.count)
@@ -110,7 +114,8 @@ def memberships(survey: Survey, stages: Stages) -> list[list[float]]:
     for ramp, following in pairwise(ramps):
         if ramp[1] > following[0]:  # no reading belongs to the regime between them alone
             ramp[1] = following[0] = (ramp[1] + following[0]) / 2
-    pooled, reach = np.concatenate(readings), _SHOULDER * survey.swing
+    pooled = np.concatenate(readings)
+    reach = _SHOULDER * survey.swing
     lowest, highest = pooled.min() - reach, pooled.max() + reach
     corners = np.sort([lowest - reach, lowest, *np.ravel(ramps), highest, highest + reach])
     corners += 1e-4 * survey.swing * np.arange(corners.size)  # so that none is a mere point
@@ -119,12 +124,15 @@ def memberships(survey: Survey, stages: Stages) -> list[list[float]]:
 
 def _readings_by_regime(survey: Survey, stages: Stages) -> Sequence[Floats]:
     """In the feature's own terms, which `survey.runs` may have turned over."""
-    values, regimes = [], []
+    values = []
+    regimes = []
     for unit, (run, path) in enumerate(zip(survey.fleet.runs, survey.paths, strict=True)):
         # The cells' middles as well as the rows, so that no regime is left without a reading.
-        edges, read = stages.cells[unit].cycle, np.isfinite(run.feature)
+        edges = stages.cells[unit].cycle
+        read = np.isfinite(run.feature)
         cycle = np.append(run.cycle[: path.size], (edges[1:] + edges[:-1]) / 2)
         values.append(np.interp(cycle, run.cycle[read], run.feature[read]))
         regimes.append(stages.regime_at(unit, cycle))
-    value, regime = np.concatenate(values), np.concatenate(regimes)
+    value = np.concatenate(values)
+    regime = np.concatenate(regimes)
     return [value[regime == at] if (regime == at).any() else value for at in range(stages.count)]

@@ -19,7 +19,8 @@ from hums_pf.support.arrays import Floats
 Labels = NDArray[np.intp]
 
 MOST_FOUND = 5
-_FEWEST_CELLS, _MOST_CELLS = 8, 64
+_FEWEST_CELLS = 8
+_MOST_CELLS = 64
 _ROUNDS = 20
 # A further regime must lower the log of the unexplained variance by this much. On simulated fleets
 # a needless one gains up to 0.15. With few units more is asked, for it may be one unit's quirk.
@@ -83,7 +84,8 @@ def find_stages(survey: Survey, doses: Sequence[Floats], count: int | None) -> S
 
 
 def _cells(survey: Survey, unit: int, dose: Floats) -> Cells:
-    run, path = survey.runs[unit], survey.paths[unit]
+    run = survey.runs[unit]
+    path = survey.paths[unit]
     # A cell's growth should stand clear of the noise in its two ends, each a mean over the cell.
     clarity = survey.span / survey.blur * math.sqrt(path.size) / 4
     wanted = _MOST_CELLS if np.isfinite(run.gauge).mean() > 0.5 else int(clarity ** (2 / 3))
@@ -104,15 +106,19 @@ def _best_division(cells: Sequence[Cells], count: int) -> Stages | None:
 def _refine(cells: Sequence[Cells], edges: Floats, count: int) -> Stages | None:
     rates = [unit.root_rate for unit in cells]
     labels = [np.searchsorted(edges, (np.arange(rate.size) + 0.5) / rate.size) for rate in rates]
-    middles, paces = np.concatenate([unit.middle for unit in cells]), np.ones(len(cells))
-    roots, sizes = np.sqrt(np.maximum(middles, 0.0)), [rate.size for rate in rates]
+    middles = np.concatenate([unit.middle for unit in cells])
+    paces = np.ones(len(cells))
+    roots = np.sqrt(np.maximum(middles, 0.0))
+    sizes = [rate.size for rate in rates]
     for _ in range(_ROUNDS):
-        pooled, label = np.concatenate(rates) / np.repeat(paces, sizes), np.concatenate(labels)
+        pooled = np.concatenate(rates) / np.repeat(paces, sizes)
+        label = np.concatenate(labels)
         if np.unique(label).size < count:
             return None
         laws = [_law(pooled[label == at], middles[label == at]) for at in range(count)]
         curves = np.array([size * (roots if bent else np.ones_like(roots)) for size, bent in laws])
-        before, squares = labels, 0.0
+        before = labels
+        squares = 0.0
         labels = []
         for unit, curve in enumerate(np.split(curves, np.cumsum(sizes)[:-1], axis=1)):
             labels.append(_divide((rates[unit] - paces[unit] * curve) ** 2))
@@ -141,14 +147,18 @@ def _law(root_rate: Floats, damage: Floats) -> tuple[float, bool]:
 
 def _divide(costs: Floats) -> Labels:
     """The cheapest labels that start at 0 and rise by steps of 1. `costs` is regimes x cells."""
-    sums, size = np.cumsum(costs, axis=1), costs.shape[1]
-    best, gains = [sums[0]], []
+    sums = np.cumsum(costs, axis=1)
+    size = costs.shape[1]
+    best = [sums[0]]
+    gains = []
     for own in sums[1:]:
         # By the cell at which the regime begins: the cost before it, less the regime's own so far.
         gains.append(np.append(np.inf, (best[-1] - own)[:-1]))
         best.append(own + np.minimum.accumulate(gains[-1]))
-    labels, end = np.zeros(size, np.intp), size
+    labels = np.zeros(size, np.intp)
+    end = size
     for regime in range(int(np.argmin([total[-1] for total in best])), 0, -1):
         begin = int(gains[regime - 1][:end].argmin())
-        labels[begin:end], end = regime, begin
+        labels[begin:end] = regime
+        end = begin
     return labels

@@ -40,16 +40,19 @@ def try_out(
     for run, path in zip(survey.fleet.runs, survey.paths, strict=True):
         if run.name not in units:
             continue
-        document, end = draft.document, survey.fleet.end_of_life(run)
+        document = draft.document
+        end = survey.fleet.end_of_life(run)
         if end is None:
             row = path.size - 1 - path.size // 10  # a smoothed path is least sure at its end
             if path[row] - path[0] <= 5 * survey.blur:
                 continue
             shift = 0.0 if origin is None or survey.origin is None else origin - survey.origin
-            reached, reach = float(path[row] + shift), 3 * survey.blur
+            reached = float(path[row] + shift)
+            reach = 3 * survey.blur
             bounds = {"lower": reached - reach, "upper": reached + reach}
             hazard = {"name": "reached", **bounds, "distribution": "normal"}
-            document, end = {**document, "hazard": [hazard]}, float(run.cycle[row])
+            document = {**document, "hazard": [hazard]}
+            end = float(run.cycle[row])
         if end > run.cycle[0]:
             calibration = calibration_from_document(document, "a trial calibration")
             blind = replace(run, gauge=np.full(run.cycle.size, np.nan))
@@ -60,7 +63,8 @@ def try_out(
 
 
 def _score(run: Run, end: float, rows: Sequence[int], forecasts: Sequence[Forecast]) -> Trial:
-    true, horizon = end - run.cycle[rows], forecasts[0].horizon
+    true = end - run.cycle[rows]
+    horizon = forecasts[0].horizon
     median, lower, upper = np.array([(f.median, f.lower, f.upper) for f in forecasts]).T
     floor = 0.02 * (end - run.cycle[0])
     scores = [

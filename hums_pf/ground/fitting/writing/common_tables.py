@@ -16,7 +16,8 @@ _STUCK_AFTER = 5
 
 def start_draft(survey: Survey, settings: Settings) -> Draft:
     """A draft with everything but the contents of [model], and with rough noises to replace."""
-    fleet, life = survey.fleet, survey.life
+    fleet = survey.fleet
+    life = survey.life
     source = PurePath(fleet.names.source).name
     failed = sum(fleet.end_of_life(run) is not None for run in fleet.runs)
     rows = sum(run.cycle.size for run in fleet.runs)
@@ -57,7 +58,8 @@ def small_fleet_factor(units: int, level: float) -> float:
 
     This is a Student-t prediction interval, with the priors counted as two more units.
     """
-    units, tail = max(units, 1), (1 + level) / 2
+    units = max(units, 1)
+    tail = (1 + level) / 2
     return math.sqrt((units + 1) / (units - 0.5)) * float(stdtrit(units + 1, tail) / ndtri(tail))
 
 
@@ -73,10 +75,13 @@ def put_hazard(draft: Draft, survey: Survey, widening: float) -> None:
     # One guessed deviation keeps a few units that happen to agree from giving a sharp zone.
     squares = np.sum((finals - finals.mean()) ** 2) + (0.05 * survey.span) ** 2
     reach = 3 * widening * math.sqrt(squares / finals.size)
-    lower, upper, shape = finals.mean() - reach, finals.mean() + reach, "normal"
+    lower = finals.mean() - reach
+    upper = finals.mean() + reach
+    shape = "normal"
     floor = survey.start + 0.5 * max(finals.min() - survey.start, 0.1 * survey.span)
     if lower < survey.start:  # so wide a bell would fail some units on their first row
-        lower, shape = floor, "uniform"
+        lower = floor
+        shape = "uniform"
         upper = max(finals.max() + np.ptp(finals) / finals.size, 2 * finals.mean() - lower)
     note = f"From the final damage of the {finals.size} failed units."
     _put_zone(draft, survey, lower, upper, shape, note)
@@ -94,7 +99,8 @@ def allow_for_noisy_crossing(draft: Draft, survey: Survey, noise: float, step: f
     spread = min(math.sqrt(np.average((sigmas - mean) ** 2, weights=chance)), 1.0) * noise
     early = min(max(step / 2 - mean * noise, 0.0), survey.span / 3)
     reach = 3 * max(spread, early / 2)  # the threshold itself stays plausible
-    fleet, middle = survey.fleet, survey.end - early
+    fleet = survey.fleet
+    middle = survey.end - early
     note = (
         f"Where the damage stands when a noisy reading of {fleet.indicator_name} first reaches "
         f"{fleet.threshold:g}. To predict when the damage itself does, replace the three keys "
@@ -111,7 +117,8 @@ def _put_zone(
 
 
 def _put_units(draft: Draft, survey: Survey) -> None:
-    fleet, names = survey.fleet, survey.fleet.names
+    fleet = survey.fleet
+    names = survey.fleet.names
     damage = names.units.get("gauge" if fleet.gauged else "feature", fleet.indicator_name)
     if survey.origin is not None:
         damage = f"{damage} lost from {survey.origin:.12g}"
@@ -131,10 +138,12 @@ def _put_units(draft: Draft, survey: Survey) -> None:
 
 
 def _put_measurement(draft: Draft, survey: Survey) -> None:
-    gauged, origin = survey.fleet.gauged, survey.origin
+    gauged = survey.fleet.gauged
+    origin = survey.origin
     draft.put("measurement.sd", rounded(survey.noise), "Noise of one reading.")
     if gauged:
-        knots, features = survey.sensor.damage, survey.sensor.feature
+        knots = survey.sensor.damage
+        features = survey.sensor.feature
         digits = 6 - math.floor(math.log10(np.ptp(features)))
         draft.put("measurement.damage", list(map(survey.exact, knots)), "h: damage to feature.")
         draft.put("measurement.feature", [round(float(value), digits) for value in features])

@@ -44,12 +44,15 @@ def least_widening(
             break
         again = try_at(wider)
         if per_unit(again, "held").mean() > per_unit(trials, "held").mean():
-            widening, trials = wider, again
+            widening = wider
+            trials = again
     return widening, trials
 
 
 def describe_model(draft: Draft, fitted: Estimates, rivals: Mapping[str, Sequence[Trial]]) -> None:
-    law, figures, units = fitted.law.name, fitted.figures, draft.document["units"]
+    law = fitted.law.name
+    figures = fitted.figures
+    units = draft.document["units"]
     shape = ""
     if law == "power":
         exponent = draft.document["model"]["exponent"]
@@ -70,7 +73,8 @@ def describe_model(draft: Draft, fitted: Estimates, rivals: Mapping[str, Sequenc
         f"{_percent(figures['fading_sd'])} in spells that fade over {persistence}.",
     ]
     if "load_exponent" in figures:
-        exponent, error = figures["load_exponent"], fitted.errors["load_exponent"]
+        exponent = figures["load_exponent"]
+        error = fitted.errors["load_exponent"]
         draft.findings.append(f"Growth scales with load^{exponent:.2f} (+/- {error:.2f}).")
     elif "load" in draft.document:
         draft.warnings.append(
@@ -111,7 +115,8 @@ def describe_trials(draft: Draft, trials: Sequence[Trial], widening: float, leve
 
 def warn_about_data(draft: Draft, survey: Survey, level: float) -> None:
     fleet = survey.fleet
-    count, name = len(fleet.runs), fleet.indicator_name
+    count = len(fleet.runs)
+    name = fleet.indicator_name
     if count < _FEW_UNITS:
         draft.warnings.append(
             f"Only {count} unit{'s' * (count > 1)}: the spreads were made "

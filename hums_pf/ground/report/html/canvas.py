@@ -16,14 +16,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from hums_pf.errors import printable
 from hums_pf.ground.report.html.markup import Html, join, tag
 
-BLUE, RED, AMBER, GREEN, INK, GREY = (
-    "#1769aa",
-    "#c5372c",
-    "#d98e04",
-    "#2e8b57",
-    "#1b2733",
-    "#8795a1",
-)
+BLUE = "#1769aa"
+RED = "#c5372c"
+AMBER = "#d98e04"
+GREEN = "#2e8b57"
+INK = "#1b2733"
+GREY = "#8795a1"
 PURPLE = "#7a4fb0"
 SERIES = (BLUE, AMBER, GREEN, PURPLE, RED, GREY)
 Size = tuple[float, float]

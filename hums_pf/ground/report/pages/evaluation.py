@@ -111,7 +111,8 @@ def accuracy_figure(evaluation: Evaluation, size: Size = NARROW) -> Figure:
     life, low, high, true = _columns(rows, "rul", "rul_lo", "rul_hi", "true_rul")
     across, up = (_life_label(evaluation, what) for what in ("True life left", "Predicted"))
     with plot(size, across, up) as (drawn, axes):
-        late, early = true < low, true > high
+        late = true < low
+        early = true > high
         axes.axline((0, 0), slope=1, color=GREY, linewidth=1)
         kinds = (("held", ~late & ~early, BLUE), ("early", early, SERIES[1]), ("late", late, RED))
         for name, chosen, colour in kinds:

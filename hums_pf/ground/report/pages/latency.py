@@ -43,7 +43,8 @@ def latency_figure(
 def write_profile_report(
     path: str | os.PathLike[str], profile: Profile, *, title: str | None = None
 ) -> None:
-    total, fitting = profile.stages["estimate_out"], profile.particles_within_deadline
+    total = profile.stages["estimate_out"]
+    fitting = profile.particles_within_deadline
     headline = tiles(
         tile(
             f"Deadline of {figure(profile.deadline_ms)} ms",

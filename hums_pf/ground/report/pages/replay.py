@@ -72,12 +72,10 @@ def parts_body(views: Sequence[PartView], silent: Sequence[str] = ()) -> list[Co
 def _overview(ranked: Sequence[PartView], silent: Sequence[str]) -> Html:
     rows: list[Sequence[Content]] = []
     for view in ranked[:MAX_LISTED]:
-        track, now, trust, units = (
-            view.track,
-            view.track.latest,
-            view.trust,
-            view.track.calibration.units,
-        )
+        track = view.track
+        now = view.track.latest
+        trust = view.trust
+        units = view.track.calibration.units
         rows.append(
             (
                 view.name,

@@ -43,7 +43,8 @@ class _Latencies:
     def __init__(self, deadline_ms: float) -> None:
         self._deadline_ms = deadline_ms
         self._bins: Counter[int] = Counter()
-        self._worst_ms, self._overruns = 0.0, 0
+        self._worst_ms = 0.0
+        self._overruns = 0
 
     def add(self, milliseconds: float) -> None:
         self._bins[math.floor(_BINS_A_DECADE * math.log10(max(milliseconds, _SHORTEST_MS)))] += 1
@@ -60,7 +61,8 @@ class _Latencies:
 
 def _view(part: Part) -> tuple[PartView, _Latencies]:
     """The figures are those recorded. The filter is run again for the fan, the density and h."""
-    record, latencies = part.record, _Latencies(part.record.deadline_ms)
+    record = part.record
+    latencies = _Latencies(part.record.deadline_ms)
     track = Track(
         record.unit, part.calibration, MonitorPool(part.calibration, record.seed, record.particles)
     )

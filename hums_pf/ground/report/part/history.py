@@ -69,7 +69,9 @@ class Track:
     """
 
     def __init__(self, unit: str | None, calibration: Calibration, pool: MonitorPool) -> None:
-        self.unit, self.calibration, self._pool = unit, calibration, pool
+        self.unit = unit
+        self.calibration = calibration
+        self._pool = pool
         self.lines = _sensor_lines(calibration)
         self.true_end: float | None = None
         self.row: Mapping[str, Any] = {}
@@ -138,7 +140,8 @@ class Track:
         self, cycle: float, gauge: float, expected: DamageBand | None, before: MeasurementMap
     ) -> None:
         measurement = self.calibration.measurement
-        damage, slack = measurement.damage_of_gauge(gauge), 2 * measurement.gauge_sd
+        damage = measurement.damage_of_gauge(gauge)
+        slack = 2 * measurement.gauge_sd
         held = not expected or expected.damage_lo - slack <= damage <= expected.damage_hi + slack
         after = self.monitor.measurement_map
         self.gauges.append(GaugeCheck(cycle, damage, expected, not held, before, after))
@@ -152,7 +155,8 @@ class Track:
         if self.readings % self._stride == 0:
             self._thinned.append(point)
             if len(self._thinned) > MAX_POINTS:
-                self._thinned, self._stride = self._thinned[::2], self._stride * 2
+                self._thinned = self._thinned[::2]
+                self._stride = self._stride * 2
         self.recent.append(point)
         self.readings += 1
 
@@ -163,8 +167,10 @@ class _Crossing:
     def __init__(self, calibration: Calibration) -> None:
         self.cycle: float | None = None
         self._last: tuple[float, float] | None = None
-        self._sensor, self._zone = calibration.measurement, calibration.hazards[0]
-        sensor, way = self._sensor, self._zone.lower - calibration.prior.damage
+        self._sensor = calibration.measurement
+        self._zone = calibration.hazards[0]
+        sensor = self._sensor
+        way = self._zone.lower - calibration.prior.damage
         noise = sensor.sd + sensor.offset_sd + (sensor.gain_sd + sensor.relative_sd) * way
         self._feature_is_damage = (
             sensor.map.is_identity
@@ -202,11 +208,13 @@ def follow(
 
     Readings after cycle `until` are not filtered, but still show when a unit really failed.
     """
-    pool, file = MonitorPool(calibration, seed, particles), Source(source)
+    pool = MonitorPool(calibration, seed, particles)
+    file = Source(source)
     tracks: dict[str | None, Track] = {}
     crossings: dict[str | None, _Crossing] = {}
     for reading in readings:
-        unit, due = reading.unit, until is None or reading.cycle <= until
+        unit = reading.unit
+        due = until is None or reading.cycle <= until
         if due:
             if unit not in tracks:
                 tracks[unit] = Track(unit, calibration, pool)

@@ -51,7 +51,8 @@ def _life_label(track: Track) -> str:
 
 def damage_figure(track: Track, size: Size = WIDE) -> Figure:
     """Damage so far with its band, the readings and gauges, the forecast fan and hazard zones."""
-    calibration, points = track.calibration, track.points
+    calibration = track.calibration
+    points = track.points
     cycle, damage, low, high = _series(points, "cycle", "damage", "damage_lo", "damage_hi")
     with plot(size, _time_label(track), label("Damage", calibration.units.damage)) as (
         figure,
@@ -89,7 +90,8 @@ def damage_figure(track: Track, size: Size = WIDE) -> Figure:
 
 
 def _draw_fan(axes: Axes, track: Track) -> None:
-    now, estimate = track.latest.cycle, track.latest
+    now = track.latest.cycle
+    estimate = track.latest
     if "healthy" in track.row["flags"] or estimate.rul_hi == 0:
         return
     horizon = track.calibration.prognosis.horizon
@@ -109,7 +111,8 @@ def _draw_readings(axes: Axes, track: Track, limits: tuple[float, float]) -> Non
     def draw(points: Sequence[Point], name: str, marker: str, colour: str, area: float) -> None:
         if points:
             values = [p.damage if p.implied_damage is None else p.implied_damage for p in points]
-            cycles, heights = [p.cycle for p in points], np.clip(values, *limits)
+            cycles = [p.cycle for p in points]
+            heights = np.clip(values, *limits)
             axes.plot(
                 cycles,
                 heights,
@@ -128,7 +131,8 @@ def _draw_readings(axes: Axes, track: Track, limits: tuple[float, float]) -> Non
 
 def density_figure(track: Track, size: Size = NARROW) -> Figure:
     """The density of remaining life now. Its area is the share that fails within the horizon."""
-    estimate, units = track.latest, track.calibration.units
+    estimate = track.latest
+    units = track.calibration.units
     width = (estimate.rul_hi or track.calibration.prognosis.horizon) - (estimate.rul_lo or 0)
     per = 10.0 ** math.floor(math.log10(width) - 0.7) if width > 0 else 1.0  # for readable ticks
     up = label("Density", f"% per {number(per)} {units.cycle}")
@@ -160,7 +164,8 @@ def density_figure(track: Track, size: Size = NARROW) -> Figure:
 
 def draw_truth(axes: Axes, start: float, end: float, cone: float = CONE) -> None:
     """The true remaining life from `start` to failure at `end`, in its alpha-lambda cone."""
-    cycle, life = np.array([start, end]), np.array([end - start, 0])
+    cycle = np.array([start, end])
+    life = np.array([end - start, 0])
     axes.plot(cycle, life, color=INK, linewidth=1.1, label="Truth", zorder=1.9)
     for factor, name in ((1 - cone, f"±{percent(cone)}"), (1 + cone, None)):
         axes.plot(cycle, life * factor, "--", color=GREEN, linewidth=1, label=name)
@@ -174,7 +179,8 @@ def rul_figure(track: Track, size: Size = NARROW) -> Figure:
         if np.isnan(low).all():
             say(axes, "No failure was foreseen\nwithin the horizon.")
             return figure
-        alert, true_life = track.calibration.alert, 0.0
+        alert = track.calibration.alert
+        true_life = 0.0
         if track.true_end is not None and track.true_end > cycle[0]:
             true_life = track.true_end - cycle[0]
             draw_truth(axes, cycle[0], track.true_end)
@@ -202,7 +208,8 @@ def regimes_of(track: Track) -> list[str]:
 
 def growth_figure(track: Track, size: Size = NARROW) -> Figure:
     """The probability of each regime over time or, without regimes, the growth factor alpha."""
-    points, regimes = track.points, regimes_of(track)
+    points = track.points
+    regimes = regimes_of(track)
     cycle, alpha = _series(points, "cycle", "alpha")
     up = "Probability of regime (0 to 1)" if regimes else "Growth factor (1 = nominal)"
     with plot(size, _time_label(track), up) as (figure, axes):
@@ -223,9 +230,11 @@ def growth_figure(track: Track, size: Size = NARROW) -> Figure:
 
 def map_figure(track: Track, size: Size = NARROW) -> Figure:
     """The measurement map h as calibrated, and before and after each of the last gauge readings."""
-    units, first = track.calibration.units, track.calibration.measurement.map
+    units = track.calibration.units
+    first = track.calibration.measurement.map
     checks = list(track.gauges)[-_MAPS_DRAWN:]
-    across, up = label("Damage", units.damage), label("Feature", units.feature or "as logged")
+    across = label("Damage", units.damage)
+    up = label("Feature", units.feature or "as logged")
     with plot(size, across, up) as (figure, axes):
         reach = [track.calibration.prior.damage, track.calibration.hazards[0].upper]
         reach += [check.damage for check in checks]

@@ -70,9 +70,14 @@ def interval(track: Track, low: float | None, high: float | None) -> str:
 
 
 def headline(view: PartView, label: str = "Alert") -> Html:
-    track, trust, (status, tone) = view.track, view.trust, view.status
-    calibration, now, units = track.calibration, track.latest, track.calibration.units
-    level, limits = percent(calibration.prognosis.level), calibration.alert
+    track = view.track
+    trust = view.trust
+    status, tone = view.status
+    calibration = track.calibration
+    now = track.latest
+    units = track.calibration.units
+    level = percent(calibration.prognosis.level)
+    limits = calibration.alert
     changes = track.alert_changes
     since = f"Since {figure(changes[-1].cycle, 6)} {units.cycle}." if changes else None
     heard = f"Received {view.heard_at:%Y-%m-%d %H:%M} UTC." if view.heard_at else None

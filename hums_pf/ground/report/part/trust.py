@@ -33,7 +33,8 @@ class Trust(NamedTuple):
 
 def judge(track: Track) -> Trust:
     """Only what the filter can see is judged: a wrong calibration may fit clean data well."""
-    recent, flags = track.recent, track.row["flags"]
+    recent = track.recent
+    flags = track.row["flags"]
     unusable = sum(bool(_UNUSABLE.intersection(point.faults)) for point in recent)
     tally = f"{len(recent) - unusable} of the last {counted(len(recent), 'reading')} usable."
     grave = [text for flag, text in _STANDING_FAULTS.items() if flag in flags]
