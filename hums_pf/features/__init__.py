@@ -1,9 +1,9 @@
-"""Vibration -> condition indicators -> health index -> the feature that a Monitor filters.
+"""Ground side: raw vibration -> condition indicators -> a health index.
 
-Nothing is imported here, because loading any calibration passes through this package:
-
+- `recordings`: reading raw records from files
 - `tachometer`, `average`, `indicators`: the signal processing, on plain arrays
-- `gearbox`, `records`, `analysis`, `series`: a gearbox and its raw records, to rows of indicators
-- `trend`, `index_fit`, `index_file`: choosing indicators, and learning an index from healthy rows
-- `frontend`, `fusion`, `onset`: applying an index and waiting for an onset, also on board
+- `gearbox`, `quality`, `analysis`, `series`: a gearbox and its records, to rows of indicators
+- `index`: choosing indicators, and learning an index from healthy rows
+
+What applies an index on board is in `hums_pf.health`.
 """

@@ -52,7 +52,7 @@ class Analyser:
         rate = _sample_rate(gearbox, signals, sample_rate)
         with _about(f"channel {gearbox.tachometer.channel}"):
             rotation = _rotation(gearbox, signals, rate, lengths.pop())
-        # Every shaft is checked before any is analysed: a refused record leaves no mark on NA4.
+        # Average every shaft first, so that a refused record does not enter NA4's history.
         averages = [self._average(s, vibration[s.channel], rotation) for s in gearbox.shafts]
 
         row: dict[str, float | None] = {}

@@ -46,7 +46,7 @@ def synchronous_average(
             f"{min_revolutions}; record for longer, or lower min_revolutions"
         )
     doubled = _double_the_rate(vibration - vibration.mean())
-    # No fewer points than samples in the slowest revolution, or high frequencies would fold down.
+    # No fewer points than samples in the slowest revolution, or high frequencies would alias.
     slowest = float(np.max(np.diff(rotation.time_at(np.append(turns, turns[-1] + 1) / ratio))))
     points = _fast_length(slowest)
     angles = np.arange(points) / points
@@ -68,7 +68,7 @@ def _whole_revolutions(samples: int, rotation: Rotation, ratio: float) -> Floats
 
 
 def _double_the_rate(signal: Floats) -> Floats:
-    """Fill in the half samples with a windowed sinc: a cubic alone would dull high orders."""
+    """Upsample by two with a windowed sinc; a cubic alone would attenuate high orders."""
     taps = np.sinc(np.arange(2 * _REACH) - _REACH + 0.5) * np.kaiser(2 * _REACH, 7.0)
     doubled = np.empty(2 * len(signal))
     doubled[0::2] = signal

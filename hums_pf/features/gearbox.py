@@ -156,7 +156,8 @@ def _shaft(table: Section, default_channel: Channel) -> Shaft:
 
 
 def _gear(table: Section) -> Gear:
-    planets = sidebands = None
+    planets = None
+    sidebands = None
     if "planets" in table or "ring_teeth" in table:
         planets = table.integer("planets", at_least=2, at_most=20)
         teeth = table.integer("ring_teeth", at_least=planets + 3, at_most=_MAX_TEETH)

@@ -24,7 +24,7 @@ INDICATORS = (
 )
 _SHAFT_ORDERS = 2  # imbalance and misalignment, which are not the gear's
 _LAGS_PER_TOOTH = 16
-_ROUNDING = 1e-10  # a signal this small beside its source is rounding error, and has no shape
+_ROUNDING = 1e-10  # a signal below this share of its source's RMS is rounding error
 
 Spectrum = NDArray[np.complex128]
 Values = dict[str, float | None]

@@ -10,7 +10,7 @@ from typing import Any
 from hums_pf.errors import InputError
 from hums_pf.features.analysis import Analyser
 from hums_pf.features.gearbox import Gearbox
-from hums_pf.features.recordings.files import Record, natural_order
+from hums_pf.features.recordings.files import Recording, natural_order
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def _number_in_name(path: Path) -> float:
 
 
 def indicator_rows(
-    acquisitions: Iterable[Acquisition], gearbox: Gearbox, read: Callable[[Path], Record]
+    acquisitions: Iterable[Acquisition], gearbox: Gearbox, read: Callable[[Path], Recording]
 ) -> Iterator[dict[str, Any]]:
     """An unusable record keeps its row and cycle, with no numbers and its `problem` in words."""
     analysers: dict[str | None, Analyser] = {}

@@ -109,11 +109,11 @@ def _irregular() -> InputError:
 
 
 def _without_bounces(pulses: Floats) -> Floats:
-    """Drop what follows hard on a pulse: every edge may ring, which would fool a median."""
+    """Drop pulses that closely follow another; ringing edges would bias the median period."""
     intervals = np.diff(pulses)
     ordered = np.sort(intervals)
     elapsed = np.cumsum(ordered)
-    typical = ordered[np.searchsorted(elapsed, elapsed[-1] / 4)]  # by time, not by count
+    typical = ordered[np.searchsorted(elapsed, elapsed[-1] / 4)]  # quartile weighted by time
     return pulses[np.concatenate(([True], intervals > _TOLERANCE * typical))]
 
 
@@ -165,7 +165,7 @@ def _walk(pulses: list[float], periods: list[float]) -> Floats:
 
 
 def _turns_at_pulses(times: Floats, numbers: Integers, per_turn: int) -> Floats:
-    """Each pulse's angle. Marks are never evenly spaced, and taking them so forges sidebands."""
+    """Each pulse's angle. Taking uneven marks as evenly spaced would add false sidebands."""
     even: Floats = numbers / per_turn
     if per_turn == 1 or even[-1] < _MIN_TURNS_FOR_SPACING:
         return even
@@ -178,7 +178,7 @@ def _turns_at_pulses(times: Floats, numbers: Integers, per_turn: int) -> Floats:
     inside = (steps >= centres[0]) & (steps <= centres[-1])
     widths = np.diff(filled)[inside] / np.interp(steps[inside], centres, period)
     slots = every[:-1][inside] % per_turn
-    taper = np.hanning(len(slots) + 2)[1:-1]  # keeps a wavering speed from leaking into the marks
+    taper = np.hanning(len(slots) + 2)[1:-1]  # keeps speed variation out of the mark spacing
     mean_widths = np.bincount(slots, widths * taper) / np.bincount(slots, taper)
     offsets = (np.cumsum(mean_widths) - mean_widths) / mean_widths.sum()
     turns: Floats = numbers // per_turn + offsets[numbers % per_turn]

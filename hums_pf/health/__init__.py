@@ -1,1 +1,8 @@
-"""The on-board part of the vibration features: fusing indicators, and waiting for an onset."""
+"""On board: a reading's indicators -> the one feature that a Monitor filters.
+
+- `fusion`: a health index or a principal component of several indicators
+- `onset`: the persistence rule that confirms a fault
+- `front_end`: the two together, and one part's progress through them
+
+`hums_pf.features` learns these on the ground.
+"""

@@ -6,10 +6,9 @@ This runs on board, so it keeps to arithmetic that gives the same bits on every 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
-if TYPE_CHECKING:
-    from hums_pf.config.section import Section
+from hums_pf.config.section import Section
 
 KINDS: Final = ("max", "sum", "energy")
 ALARM_LEVEL: Final = 0.5
@@ -56,7 +55,7 @@ class Component:
         return _dot(self.weights, _standardise(values, self.mean, self.sd))
 
 
-def read_index(table: "Section") -> HealthIndex:
+def read_index(table: Section) -> HealthIndex:
     columns, mean, sd = _read_scaling(table)
     whitening = table.matrix("whitening", len(columns), len(columns))
     if not any(any(row) for row in whitening):
@@ -66,7 +65,7 @@ def read_index(table: "Section") -> HealthIndex:
     return HealthIndex(table.choice("kind", KINDS), columns, mean, sd, whitening, zero, threshold)
 
 
-def read_component(table: "Section") -> Component:
+def read_component(table: Section) -> Component:
     columns, mean, sd = _read_scaling(table)
     weights = table.numbers("weights", length=len(columns))
     if not any(weights):
@@ -74,7 +73,7 @@ def read_component(table: "Section") -> Component:
     return Component(columns, mean, sd, weights)
 
 
-def _read_scaling(table: "Section") -> tuple[tuple[str, ...], tuple[float, ...], tuple[float, ...]]:
+def _read_scaling(table: Section) -> tuple[tuple[str, ...], tuple[float, ...], tuple[float, ...]]:
     columns = table.texts("columns")
     if not 1 <= len(columns) <= MAX_COLUMNS:
         table.fail("columns", f"needs from 1 to {MAX_COLUMNS} names, not {len(columns)}")

@@ -1,13 +1,11 @@
-"""Persistence: one reading past a threshold is noise, most of the last few is an alarm."""
+"""The persistence rule: an alarm needs most of the last few readings past a threshold."""
 
 from collections import deque
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
+from hums_pf.config.section import Section
 from hums_pf.health.fusion import ALARM_LEVEL
-
-if TYPE_CHECKING:
-    from hums_pf.config.section import Section
 
 DEFAULT_CONFIRM: Final = 5
 MAX_WINDOW: Final = 1000
@@ -55,7 +53,7 @@ class Alarm:
         return self.raised
 
 
-def read_onset(table: "Section", *, on_index: bool) -> OnsetRule:
+def read_onset(table: Section, *, on_index: bool) -> OnsetRule:
     threshold = table.number("threshold", ALARM_LEVEL) if on_index else table.number("threshold")
     confirm = table.integer("confirm", DEFAULT_CONFIRM, at_least=1, at_most=MAX_WINDOW)
     window = table.integer("window", default_window(confirm), at_least=confirm, at_most=MAX_WINDOW)

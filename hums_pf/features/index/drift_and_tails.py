@@ -1,4 +1,4 @@
-"""Room for the two ways in which healthy indicators are not Gaussian: drift and heavy tails.
+"""Allowances for the two ways in which healthy indicators are not Gaussian: drift and heavy tails.
 
 Each allowance is made only where a test finds it needed, so Gaussian indicators keep exactly the
 false-alarm probability that was asked for.
@@ -83,7 +83,7 @@ def tail_widening(samples: Floats, kind: str, count: int, probability: float) ->
 
 
 def _is_lopsided_or_peaked(samples: Floats) -> bool:
-    """Skewness and kurtosis betray a heavy tail in fewer rows than a count of extremes does."""
+    """Skewness and kurtosis detect a heavy tail in fewer rows than a count of extremes does."""
     standard = (samples - samples.mean()) / samples.std()
     skewness = float(np.mean(standard**3))
     excess = float(np.mean(standard**4)) - 3.0

@@ -168,7 +168,7 @@ class _Learner:
     def _widening(self, white: Floats) -> Floats:
         count = white.shape[1]
         if self.kind == "max":
-            # One by one, so that a spiky indicator does not blunt the quiet ones.
+            # One by one, so that a spiky indicator does not raise the others' limits.
             each = share_of_each(count, self.false_alarm)
             return np.array([tail_widening(column, "max", 1, each) for column in white.T])
         statistic = white.sum(axis=1) if self.kind == "sum" else np.linalg.norm(white, axis=1)

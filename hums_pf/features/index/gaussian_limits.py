@@ -1,4 +1,4 @@
-"""Where each kind of index statistic ends on Gaussian indicators, for any count and probability.
+"""Quantiles of each kind of index statistic on Gaussian indicators, for any count.
 
 With the mean and covariance known, whitened indicators are independent standard normals. Learnt
 from n rows they are, for a new row, a multivariate Student t (Hotelling), whose wider tails keep

@@ -27,7 +27,7 @@ Variables = Mapping[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
-class Record:
+class Recording:
     channels: dict[Channel, Floats]
     sample_rate: float | None = None  # if the file states it
 
@@ -37,13 +37,13 @@ def read_record(
     channels: Sequence[Channel],
     options: TableOptions | None = None,
     read_mat: Callable[[Path], Variables] | None = None,
-) -> Record:
+) -> Recording:
     """The named channels of a file. For MAT files pass `hums_pf.ground.matlab.read_mat`."""
     file = Path(path)
     rate = None
     suffix = file.suffix.lower()
     if suffix not in (".wav", ".npy", ".mat"):
-        return Record(_read_table(path, channels, options))
+        return Recording(_read_table(path, channels, options))
     try:
         if suffix == ".wav":
             samples, rate = decode_wav(file.read_bytes())
@@ -54,7 +54,7 @@ def read_record(
             variables = read_mat(file)
         else:
             raise InputError("a MAT file needs read_mat=hums_pf.ground.matlab.read_mat")
-        return Record(_select(variables, channels), rate)
+        return Recording(_select(variables, channels), rate)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
