@@ -20,6 +20,7 @@ from hums_pf.models import read_model
 from hums_pf.models.interface import Model, Scope
 from hums_pf.models.load import Load
 from hums_pf.smc.measurement import Measurement, read_measurement
+from hums_pf.support.formats import check_format
 
 FORMAT = 1
 
@@ -86,9 +87,7 @@ def calibration_from_document(
 
 def _check(document: Mapping[str, Any], text: str, source: str) -> Calibration:
     root = Section(document, source)
-    version = root.integer("format", at_least=1, at_most=2**63)
-    if version > FORMAT:
-        root.fail("format", f"{version} is newer than this hums-pf reads ({FORMAT}); upgrade it")
+    check_format(root.get("format"), FORMAT, source)
     prior = settings.read_prior(root)
     hazards = read_hazards(root)
     prognosis = settings.read_prognosis(root)

@@ -1,4 +1,4 @@
-"""TOML as text: reading it as editors save it, and writing it with comments.
+"""TOML as text: reading it as editors save it, writing it with comments, and editing it.
 
 The standard library only reads TOML, and the service must write a revised calibration with the
 on-board dependencies alone, hence the small writer.
@@ -11,7 +11,7 @@ import os
 import re
 import textwrap
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -66,6 +66,46 @@ def to_toml(document: Mapping[str, Any], comments: Mapping[str, str] | None = No
     notes = comments or {}
     lines = [*comment_lines(notes.get("", "")), *_table_lines(document, "", notes)]
     return "\n".join(lines).strip("\n") + "\n"
+
+
+def without_tables(text: str, names: Collection[str]) -> str:
+    """`text` less these top-level tables and the comments above them."""
+    rest = {key: value for key, value in parse_toml(text, "TOML").items() if key not in names}
+    header = rf"^\[(?:{'|'.join(map(re.escape, names))})\].*\n"
+    tables = rf"(?m)(?:^#.*\n)*{header}(?:(?!(?:#.*\n)*\[).*\n)*"
+    return _edited_or_rewritten(re.sub(tables, "", text.rstrip() + "\n"), rest)
+
+
+def with_lists(
+    text: str,
+    table: str,
+    lists: Mapping[str, Sequence[float]],
+    comment: str,
+    dropped: Collection[str] = (),
+) -> str:
+    """`text` with `lists` set at the head of `table`, under `comment`, less the `dropped` keys."""
+    document = parse_toml(text, "TOML")
+    kept = {key: value for key, value in document.get(table, {}).items() if key not in dropped}
+    document[table] = kept | {key: list(values) for key, values in lists.items()}
+    note = "".join(f"{line}\n" for line in comment_lines(comment))
+    lines = note + "\n".join(assignment(key, values) for key, values in lists.items())
+    old_lists = rf"(?m)^[ \t]*(?:{'|'.join(map(re.escape, lists))})\s*=\s*\[(?:#.*|[^]#])*+\].*\n?"
+
+    def edit(match: re.Match[str]) -> str:
+        body = re.sub(old_lists, "", match["body"].replace(note, ""))
+        return f"{match['header']}\n{lines}{body}"
+
+    whole_table = rf"(?ms)(?P<header>^\s*\[{re.escape(table)}\][^\n]*)(?P<body>.*?)(?=^\s*\[|\Z)"
+    return _edited_or_rewritten(re.sub(whole_table, edit, text, count=1), document)
+
+
+def _edited_or_rewritten(edited: str, document: Mapping[str, Any]) -> str:
+    """TOML has layouts that a text edit does not follow. Then only the comments are lost."""
+    try:
+        intact = parse_toml(edited, "TOML") == document
+    except InputError:
+        intact = False
+    return edited if intact else to_toml(document)
 
 
 def comment_lines(comment: str) -> list[str]:

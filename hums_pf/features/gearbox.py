@@ -79,7 +79,7 @@ def load_gearbox(path: str | os.PathLike[str]) -> Gearbox:
 
 def gearbox_from_document(document: Mapping[str, Any], source: str = "gearbox") -> Gearbox:
     root = Section(document, source)
-    check_format(root, FORMAT)
+    check_format(root.get("format", 1), FORMAT, source)
     vibration = root.section("vibration")
     default_channel = _channel(vibration, "channel")
     tachometer = _tachometer(root.section("tachometer"))

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hums_pf.errors import InputError
+from hums_pf.support.formats import check_format
 
 FORMAT = 1
 _MAGIC = b"HUMSPFMS"
@@ -40,8 +41,7 @@ def unpack(
     if zlib.crc32(body) != _CRC.unpack(data[-_CRC.size :])[0]:
         raise InputError("the snapshot is damaged: its checksum does not match")
     _, version, length = _PREFIX.unpack_from(body)
-    if version > FORMAT:
-        raise InputError(f"the snapshot has format {version}, newer than {FORMAT}; upgrade hums-pf")
+    check_format(version, FORMAT, "the snapshot")
     position = _PREFIX.size + length
     header = json.loads(body[_PREFIX.size : position])
     for name, value in identity.items():

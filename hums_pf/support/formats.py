@@ -1,9 +1,18 @@
-"""The format version that gearbox descriptions and index files carry."""
+"""The version check that every stored format shares."""
 
-from hums_pf.config.section import Section
+from hums_pf.errors import InputError
 
 
-def check_format(root: Section, newest: int) -> None:
-    version = root.integer("format", newest, at_least=1, at_most=2**31)
+def check_format(version: object, newest: int, source: object) -> int:
+    """`version`, if this release reads it: every format from 1 to `newest`.
+
+    `source` names the file in the error. The caller migrates the older formats.
+    """
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(f"{source}: format: must be a whole number from 1, not {version!r:.40}")
     if version > newest:
-        root.fail("format", f"is {version}, newer than this hums-pf reads ({newest}); upgrade it")
+        raise InputError(
+            f"{source}: format {version} is newer than this hums-pf reads ({newest}); "
+            "upgrade hums-pf"
+        )
+    return version

@@ -25,7 +25,7 @@ CENTRE = {
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"format": 2}, "format: 2 is newer"),
+        ({"format": 2}, "format 2 is newer"),
         ({"format": None}, "format: missing"),
         ({"format": "1"}, "format: must be a whole number"),
         ({"proces": {"sd": 1}}, "proces: unknown key; did you mean process"),

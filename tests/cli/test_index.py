@@ -87,7 +87,7 @@ def test_a_run_to_failure_chooses_the_indicators_and_their_directions(tmp_path):
         (["--columns", "a", "--false-alarm", "nan"], "false-alarm probability must be"),
         (["--columns", "a", "--confirm", "4", "--window", "3"], "cannot hold"),
         (["--columns", "a", "--from-cycle", "1000"], "only 0 complete healthy rows"),
-        (["--columns", "a", "-o", "healthy.csv"], "would overwrite an input"),
+        (["--columns", "a", "-o", "healthy.csv"], "would overwrite the input"),
     ],
 )
 def test_a_wrong_request_writes_nothing(tmp_path, options, message):
@@ -100,7 +100,7 @@ def test_a_wrong_request_writes_nothing(tmp_path, options, message):
 def test_an_index_of_a_newer_format_is_refused(tmp_path, index):
     (tmp_path / "i").write_text(index.read_text().replace("format = 1", "format = 2"))
     done = run_cli("index", "apply", "-", "--index", tmp_path / "i", status=2, input="a,b\n1,2\n")
-    assert "format: is 2, newer" in done.stderr
+    assert "format 2 is newer" in done.stderr
 
 
 def test_rows_out_of_order_are_refused_by_line(index):

@@ -67,7 +67,7 @@ def test_save_calib_writes_the_revised_map_and_never_the_original(tmp_path):
     )
     for same in (tmp_path / "link.toml", log):
         assert (
-            "itself"
+            "would overwrite the input"
             in run_cli("replay", log, "--calib", original, "--save-calib", same, status=2).stderr
         )
     assert original.read_text() == text

@@ -109,7 +109,7 @@ def test_a_lagging_planet_raises_the_sideband_ratio_from_zero(ring, planets):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "format: is 2, newer"),
+        ({"format": 2}, "format 2 is newer"),
         ({"shaft": {"teth": 40}}, r"shaft\[1\].teeth: missing; if shaft\[1\].teth"),
         ({"shaft": {"teeth": 40, "ratio": "1/0"}}, "ratio: must come to"),
         ({"shaft": {"teeth": 40, "ratio": "32:96"}}, "ratio: '32:96' is neither"),

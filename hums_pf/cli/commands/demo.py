@@ -13,6 +13,7 @@ from itertools import pairwise
 from hums_pf.calibration import Calibration, load_calibration
 from hums_pf.cli.shared.options import add_format_option, whole_number
 from hums_pf.cli.shared.output import write_rows
+from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import printable
 from hums_pf.estimate import Estimate
 from hums_pf.logs import Reading
@@ -48,6 +49,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.save_log:
+        check_output(args.save_log, option="--save-log")
+    if args.report:
+        check_output(args.report, option="--report")
     calibration = load_calibration(carrier_plate.CALIBRATION)
     readings = carrier_plate.simulated_readings(calibration, args.seed)
     if args.save_log:

@@ -12,13 +12,14 @@ from hums_pf import Calibration, load_calibration
 from hums_pf.cli.shared import options
 from hums_pf.cli.shared.fit_options import (
     add_runs_options,
-    check_output,
     fit_as_asked,
     given_model_options,
     read_runs,
     say,
 )
+from hums_pf.cli.shared.options import calibration_file
 from hums_pf.cli.shared.output import write_rows
+from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import InputError
 from hums_pf.ground.evaluation.file import FIGURES, Evaluation, figure_text, save_evaluation
 from hums_pf.ground.evaluation.protocol import Protocol, evaluate
@@ -69,7 +70,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.output:
-        check_output(args.output, args.runs, args.calib)
+        check_output(args.output, args.runs, calibration_file(args.calib))
     if args.calib and (args.model or args.level is not None or given_model_options(args)):
         raise InputError("--calib is scored as it is; leave it out to fit with --model or --level")
     calibration = load_calibration(args.calib) if args.calib else None

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from hums_pf.cli.shared.fit_options import (
     add_runs_options,
-    check_output,
     fit_as_asked,
     read_runs,
     say,
 )
 from hums_pf.cli.shared.options import add_column_options, log_columns, whole_number
+from hums_pf.cli.shared.output_path import check_output
 from hums_pf.support.storage import write_atomically
 
 EXAMPLE = """

@@ -8,7 +8,6 @@ attach  put the index and its onset rule into a calibration, for use on board
 
 import argparse
 import math
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,6 +21,7 @@ from hums_pf.cli.shared.index_input import (
 )
 from hums_pf.cli.shared.options import add_column_options, add_format_option, whole_number
 from hums_pf.cli.shared.output import write_rows
+from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import InputError
 from hums_pf.features.index.apply import IndexFollower, values_of
 from hums_pf.features.index.file import findings, index_text, load_index, with_front_end
@@ -128,7 +128,7 @@ def _rank(args: argparse.Namespace) -> None:
 
 
 def _fit(args: argparse.Namespace) -> None:
-    _refuse_to_overwrite(args.output, args.healthy, args.trend)
+    check_output(args.output, args.healthy, args.trend)
     confirm = args.confirm or min(DEFAULT_CONFIRM, args.window or MAX_WINDOW)
     window = args.window or default_window(confirm)
     if window < confirm:
@@ -202,16 +202,10 @@ def _apply(args: argparse.Namespace) -> None:
 def _attach(args: argparse.Namespace) -> None:
     from hums_pf.calibration import load_calibration, parse_calibration
 
-    _refuse_to_overwrite(args.output, args.index)
+    check_output(args.output, args.index)
     index, rule = load_index(args.index)
     calibration = load_calibration(args.calib)
     text = with_front_end(calibration.text, FrontEnd(index, None if args.no_onset else rule))
     parse_calibration(text, args.output)
     write_atomically(args.output, text)
     tell(f"Wrote {args.output}; each reading must supply {', '.join(index.columns)}, in that order")
-
-
-def _refuse_to_overwrite(output: str, *inputs: str | None) -> None:
-    for given in filter(None, inputs):
-        if os.path.isfile(output) and os.path.isfile(given) and os.path.samefile(output, given):
-            raise InputError(f"-o {output} would overwrite an input; choose another name")

@@ -6,20 +6,20 @@ The log is CSV with the columns cycle and feature, and optionally load, gauge an
 import argparse
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from hums_pf.calibration import load_calibration, shipped_names
-from hums_pf.calibration.shipped import shipped_path
+from hums_pf.calibration import load_calibration
 from hums_pf.cli.shared.options import (
     add_column_options,
     add_format_option,
     add_monitor_options,
+    calibration_file,
     log_columns,
     number_within,
     whole_number,
 )
 from hums_pf.cli.shared.output import write_rows
+from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import InputError, printable
 from hums_pf.estimate import TABLE_COLUMNS
 from hums_pf.logs import Log
@@ -76,7 +76,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     calibration = load_calibration(args.calib)
     if args.save_calib:
-        _check_output(Path(args.save_calib), args)
+        check_output(args.save_calib, args.log, calibration_file(args.calib), option="--save-calib")
     pool = MonitorPool(calibration, args.seed, args.particles)
     asked = {"what_if_rul": args.what_if_load, "future_damage": args.damage_in}
     columns = [
@@ -94,15 +94,6 @@ def run(args: argparse.Namespace) -> int:
         )
         print(f"Saved {printable(args.save_calib)}, {how}.", file=sys.stderr)
     return 0
-
-
-def _check_output(output: Path, args: argparse.Namespace) -> None:
-    original = shipped_path(args.calib) if args.calib in shipped_names() else Path(args.calib)
-    for role, path in (("calibration", original), ("log", Path(args.log))):
-        if output.exists() and path.exists() and output.samefile(path):
-            raise InputError(f"--save-calib {output} is the {role} itself; choose another name")
-    if output.is_dir() or not output.parent.is_dir():
-        raise InputError(f"--save-calib {output}: name a file in a folder that exists")
 
 
 def _rows(pool: MonitorPool, log: Log, args: argparse.Namespace) -> Iterator[dict[str, Any]]:

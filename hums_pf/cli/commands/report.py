@@ -14,9 +14,11 @@ from pathlib import Path
 from hums_pf.cli.shared.options import (
     add_column_options,
     add_monitor_options,
+    calibration_file,
     log_columns,
     number_within,
 )
+from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import InputError, printable
 from hums_pf.logs import Reading, read_log
 from hums_pf.tables.table import source_of
@@ -56,7 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     source = args.state or args.source
-    _check_output(args.output, source, args.calib)
+    check_output(args.output, source, calibration_file(args.calib))
     if source != "-" and not Path(source).exists():
         raise InputError(f"{source}: no such file or folder")
     if args.state or Path(source).is_dir():
@@ -67,17 +69,6 @@ def run(args: argparse.Namespace) -> int:
         _report_replay(source, args)
     print(f"Wrote {printable(str(args.output))}", file=sys.stderr)
     return 0
-
-
-def _check_output(output: Path, *inputs: str | None) -> None:
-    if output.is_dir() or not output.parent.is_dir():
-        raise InputError(f"-o {output}: name a file in a folder that exists")
-    for given in (Path(name) for name in inputs if name):
-        if not output.exists() or not given.exists():
-            continue
-        inside = output.resolve().is_relative_to(given.resolve()) and output.suffix != ".html"
-        if inside or output.samefile(given):
-            raise InputError(f"-o {output} would overwrite the input; choose another name")
 
 
 def _is_json(source: str) -> bool:

@@ -14,6 +14,7 @@ from typing import Any
 from hums_pf.cli.commands.history import add_part_options, clock_text
 from hums_pf.cli.shared.options import add_format_option, whole_number
 from hums_pf.cli.shared.output import write_rows
+from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import InputError, printable
 from hums_pf.onboard.state.folder import owned
 from hums_pf.onboard.state.reader import Part, State, merged_entries, read_state
@@ -172,8 +173,8 @@ def _calib(args: argparse.Namespace) -> None:
     """the calibration, with h as the gauge readings have revised it"""
     from hums_pf.onboard.state.maintenance import revised_calibration
 
-    if args.output and args.state.resolve() in args.output.resolve().parents:
-        raise InputError(f"{args.output} is inside the state folder; write it somewhere else")
+    if args.output:
+        check_output(args.output, args.state)
     text = revised_calibration(_the_one(read_state(args.state), args)).text
     if args.output:
         write_atomically(args.output, text)

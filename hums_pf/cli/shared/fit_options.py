@@ -3,10 +3,9 @@
 import argparse
 import textwrap
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TextIO
 
-from hums_pf.errors import InputError, printable
+from hums_pf.errors import printable
 from hums_pf.ground.fitting import FITTERS, Fit, fit, model_options
 from hums_pf.ground.runs import Fleet, read_fleet
 from hums_pf.logs import LogColumns
@@ -72,16 +71,6 @@ def fit_as_asked(
         progress=progress,
         options=given_model_options(args),
     )
-
-
-def check_output(output: Path, *inputs: str | None) -> None:
-    """Refuse, before the long work, a path that cannot be written or would destroy an input."""
-    if output.is_dir() or not output.parent.is_dir():
-        cause = "is a folder" if output.is_dir() else "is in a folder that does not exist"
-        raise InputError(f"{output}: {cause}; give -o the path of a file")
-    for source in map(Path, filter(None, inputs)):
-        if output.exists() and source.exists() and output.samefile(source):
-            raise InputError(f"{output}: is an input, and would be lost; give -o another path")
 
 
 def say(sentences: Iterable[str], stream: TextIO) -> None:

@@ -128,3 +128,10 @@ def add_monitor_options(parser: argparse.ArgumentParser, *, required: bool = Tru
     parser.add_argument(
         "--particles", type=int, metavar="N", help="default: as the calibration says"
     )
+
+
+def calibration_file(calib: str | None) -> str | None:
+    """The file that --calib names, which a command must not overwrite."""
+    from hums_pf.calibration.shipped import shipped_names, shipped_path  # slow: loads the models
+
+    return str(shipped_path(calib)) if calib and calib in shipped_names() else calib

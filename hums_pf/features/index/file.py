@@ -1,17 +1,17 @@
 """An index on disk: its own TOML file, or the same two tables inside a calibration."""
 
 import os
-import re
 from dataclasses import asdict
 from typing import Any
 
 from hums_pf.config.section import Section
-from hums_pf.config.toml_text import parse_toml, read_toml, to_toml
+from hums_pf.config.toml_text import parse_toml, read_toml, to_toml, without_tables
 from hums_pf.errors import InputError
 from hums_pf.features.index.fit import IndexFit
 from hums_pf.health.front_end import FrontEnd, read_front_end
 from hums_pf.health.fusion import HealthIndex
 from hums_pf.health.onset import OnsetRule
+from hums_pf.support.display import percent
 from hums_pf.support.formats import check_format
 
 FORMAT = 1
@@ -28,7 +28,7 @@ def findings(fit: IndexFit) -> list[str]:
     """What the fit found, in sentences for the terminal and for the head of the file."""
     lines = [
         f"Health index ({fit.index.kind}) of {', '.join(fit.index.columns)}, from {fit.rows:,} "
-        f"healthy rows, for a false-alarm probability of {_percent(fit.false_alarm)} a row."
+        f"healthy rows, for a false-alarm probability of {percent(fit.false_alarm, '.3g')} a row."
     ]
     if fit.incomplete_rows:
         lines.append(f"Rows left out for a missing value: {fit.incomplete_rows:,}.")
@@ -51,7 +51,7 @@ def _held_out_findings(fit: IndexFit) -> list[str]:
         return ["Warning: too little varies in these rows to check the index on any held out."]
     lines = [
         f"Observed on held-out rows: {held.above:,} of {held.rows:,} above 0.5 "
-        f"({_percent(held.rate)}); confirmed alarms ({fit.onset.confirm} of the last "
+        f"({percent(held.rate, '.3g')}); confirmed alarms ({fit.onset.confirm} of the last "
         f"{fit.onset.window} rows): {held.alarms}."
     ]
     if held.alarms:
@@ -67,10 +67,6 @@ def _held_out_findings(fit: IndexFit) -> list[str]:
     elif held.rows * fit.false_alarm < 3:
         lines.append("These are too few rows to verify so small a probability: it is extrapolated.")
     return lines
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %"
 
 
 def index_text(fit: IndexFit) -> str:
@@ -92,7 +88,7 @@ def _read(document: dict[str, Any], source: str) -> tuple[HealthIndex, OnsetRule
     if "model" in document:  # a calibration, whose other tables are not ours to judge
         document = {key: document[key] for key in ("format", "index", "onset") if key in document}
     root = Section(document, source)
-    check_format(root, FORMAT)
+    check_format(root.get("format", 1), FORMAT, source)
     front_end = read_front_end(root)
     root.finish()
     assert front_end is not None
@@ -102,16 +98,7 @@ def _read(document: dict[str, Any], source: str) -> tuple[HealthIndex, OnsetRule
 
 def with_front_end(calibration_text: str, front_end: FrontEnd) -> str:
     """A calibration's text with `front_end` in place of any that it had, and its comments kept."""
-    document = parse_toml(calibration_text, "the calibration")
-    rest = {key: v for key, v in document.items() if key not in ("index", "component", "onset")}
-    old_tables = r"(?m)(?:^#.*\n)*^\[(?:index|component|onset)\].*\n(?:(?!(?:#.*\n)*\[).*\n)*"
-    text = re.sub(old_tables, "", calibration_text.rstrip() + "\n")
-    try:
-        intact = parse_toml(text, "the calibration") == rest
-    except InputError:
-        intact = False
-    if not intact:  # the old tables were written in some other form that TOML allows
-        text = to_toml(rest)
+    text = without_tables(calibration_text, ("index", "component", "onset"))
     return f"{text.rstrip()}\n\n{to_toml(_tables(front_end), _COMMENTS)}"
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from hums_pf import __version__
 from hums_pf.errors import InputError
+from hums_pf.support.display import figure, percent
+from hums_pf.support.formats import check_format
 from hums_pf.support.storage import write_atomically
 
 FORMAT = 1
@@ -60,11 +62,7 @@ class Evaluation:
 
 def figure_text(key: str, value: float | None) -> str:
     """One of a summary's figures, for people."""
-    if value is None:
-        return "-"
-    if FIGURES[key][1]:
-        return f"{100 * value:.1f} %"
-    return f"{value:.0f}" if isinstance(value, int) or 100 <= abs(value) < 1e9 else f"{value:.3g}"
+    return percent(value, ".1f") if FIGURES[key][1] else figure(value, 3)
 
 
 def save_evaluation(evaluation: Evaluation, path: str | os.PathLike[str]) -> None:
@@ -79,11 +77,7 @@ def load_evaluation(path: str | os.PathLike[str]) -> Evaluation:
         raise InputError(f"{path}: not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("kind") != KIND:
         raise InputError(f"{path}: not an evaluation; make one with `hums-pf evaluate -o FILE`")
-    if document.get("format") != FORMAT:
-        raise InputError(
-            f"{path}: evaluation format {document.get('format')!r}, but this hums-pf reads format "
-            f"{FORMAT}; upgrade it, or evaluate again"
-        )
+    check_format(document.get("format"), FORMAT, path)
     shapes = {"source": str, "method": str, "setup": dict, "summary": dict, "predictions": list}
     for key, shape in {**shapes, "notes": list, "version": str}.items():
         if not isinstance(document.get(key), shape) or not _sound(key, document[key]):

@@ -6,6 +6,7 @@ from hums_pf.errors import printable
 from hums_pf.onboard.part import MonitoredPart
 from hums_pf.onboard.service import Service
 from hums_pf.onboard.state.reader import status_word
+from hums_pf.support.display import figure
 
 _URGENCY = ("warning", "stale", "caution", "ok", "no data")
 _REJECTED = ("corrupt", "too_long", "bad_version", "malformed", "cut_short")
@@ -56,14 +57,8 @@ def _cells(status: str, channel: MonitoredPart) -> str:
     row = channel.last.estimate
     if status == "stale" and row["alert"] != "ok":
         status = f"stale ({row['alert']})"
-    life, low, high = (_life(row[name]) for name in ("rul", "rul_lo", "rul_hi"))
+    life, low, high = (figure(row[name], 3) for name in ("rul", "rul_lo", "rul_hi"))
     return (
         f"{status:15} {row['cycle']:9.9g} {row['damage']:9.4g}  {life} ({low} to {high})  "
         + " ".join(row["flags"])
     ).rstrip()
-
-
-def _life(cycles: float | None) -> str:
-    if cycles is None:
-        return "-"
-    return f"{cycles:.0f}" if cycles >= 100 else f"{cycles:.3g}"

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from hums_pf.errors import InputError
+from hums_pf.support.formats import check_format
 
 FORMAT = 1
 KIND = "hums-pf profile"
@@ -62,11 +63,7 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
         stored = json.loads(Path(path).read_bytes(), parse_constant=int)  # int refuses NaN
         if stored["kind"] != KIND:
             raise ValueError("another kind of file")
-        if stored["format"] > FORMAT:
-            raise InputError(
-                f"{path}: format {stored['format']} is newer than this hums-pf reads ({FORMAT}); "
-                "upgrade hums-pf"
-            )
+        check_format(stored["format"], FORMAT, path)
         fields = {name: stored[name] for name in Profile.__dataclass_fields__}
         for name, declared in Profile.__annotations__.items():
             if declared in (int, float):

@@ -10,7 +10,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from hums_pf.errors import InputError
+from hums_pf.support.formats import check_format
 
 FORMAT = 1
 
@@ -39,11 +39,7 @@ def unseal_header(line: bytes, path: Path) -> dict[str, Any] | None:
     header = unseal(line)
     if not isinstance(header, dict) or not isinstance(header.get("format"), int):
         return None
-    if header["format"] > FORMAT:
-        raise InputError(
-            f"{path}: format {header['format']} is newer than this hums-pf reads ({FORMAT}); "
-            "upgrade hums-pf"
-        )
+    check_format(header["format"], FORMAT, path)
     return header
 
 

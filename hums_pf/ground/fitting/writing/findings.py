@@ -11,6 +11,7 @@ from hums_pf.ground.fitting.selection.trials import Trial, per_unit
 from hums_pf.ground.fitting.writing.common_tables import small_fleet_factor
 from hums_pf.ground.fitting.writing.draft import Draft, rounded
 from hums_pf.ground.runs import Run
+from hums_pf.support.display import percent
 
 _FEW_UNITS = 8
 _LEAST_TREND = 0.5  # rank correlation of the feature with time
@@ -69,8 +70,8 @@ def describe_model(draft: Draft, fitted: Estimates, rivals: Mapping[str, Sequenc
         persistence = f"{rounded(figures['fading_cycles'], 2):,.12g} of time ({units['cycle']})"
     draft.findings += [
         line,
-        f"Growth rates differ between units by {_percent(figures['lasting_sd'])} for good, and by "
-        f"{_percent(figures['fading_sd'])} in spells that fade over {persistence}.",
+        f"Growth rates differ between units by {percent(figures['lasting_sd'])} for good, and by "
+        f"{percent(figures['fading_sd'])} in spells that fade over {persistence}.",
     ]
     if "load_exponent" in figures:
         exponent = figures["load_exponent"]
@@ -96,19 +97,19 @@ def describe_trials(draft: Draft, trials: Sequence[Trial], widening: float, leve
     if widening > 1:
         draft.findings.append(f"Spreads were widened {widening:g} times to fit the held-out units.")
     draft.findings.append(
-        f"On {len(trials)} held-out units: mean RUL error {_percent(error)}; the {_percent(level)} "
-        f"intervals held {_percent(held)} ({_percent(late)} failed earlier) and were "
-        f"{_percent(width)} of the life left wide. These units also chose the law and the "
+        f"On {len(trials)} held-out units: mean RUL error {percent(error)}; the {percent(level)} "
+        f"intervals held {percent(held)} ({percent(late)} failed earlier) and were "
+        f"{percent(width)} of the life left wide. These units also chose the law and the "
         "widening; `hums-pf evaluate` gives independent figures."
     )
     if held < least_coverage(len(trials), level):
         draft.warnings.append(
-            f"Even widened, the intervals held only {_percent(held)} of held-out lives: this "
+            f"Even widened, the intervals held only {percent(held)} of held-out lives: this "
             "model does not describe these units. Do not rely on its intervals."
         )
     if error > 0.5:
         draft.warnings.append(
-            f"The RUL was off by {_percent(error)} on average: the readings say little about the "
+            f"The RUL was off by {percent(error)} on average: the readings say little about the "
             "life left. Use the interval, not the median, and look for a better indicator."
         )
 
@@ -145,7 +146,7 @@ def warn_about_data(draft: Draft, survey: Survey, level: float) -> None:
     elif all(end is None for end in ends):
         reached = (survey.furthest - survey.start) / survey.span
         draft.warnings.append(
-            f"No unit reached {name} = {fleet.threshold:g}; the furthest got {_percent(reached)} "
+            f"No unit reached {name} = {fleet.threshold:g}; the furthest got {percent(reached)} "
             "of the way. The growth beyond that is extrapolated, and no interval allows for it."
         )
     elif born := sum(end == run.cycle[0] for run, end in zip(fleet.runs, ends, strict=True)):
@@ -157,7 +158,3 @@ def _trend(run: Run) -> float:
     _, place, ties = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(ties) - ties / 2)[place]
     return float(np.corrcoef(ranks, np.arange(values.size))[0, 1]) if ties.size > 1 else 0.0
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.{0 if share >= 0.1 or share == 0 else 1}f} %"

@@ -1,6 +1,5 @@
 """HTML in which every plain string is text. Only what these functions return counts as markup."""
 
-import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -74,25 +73,3 @@ def tiles(*items: Content) -> Html:
 
 def badge(text: str, tone: str) -> Html:
     return tag("span", text, css=f"badge {tone}")
-
-
-def figure(value: float | None, digits: int = 4) -> str:
-    """A number for people: thousands grouped, and `digits` digits or else its whole part."""
-    if value is None or not math.isfinite(value):
-        return "-"
-    if 10 ** (digits - 1) <= abs(value) < 1e15:
-        return f"{value:,.0f}"
-    return f"{value:,.{digits}g}"
-
-
-def percent(share: float | None) -> str:
-    """Never rounds a small risk to 0 %, or a large one to 100 %."""
-    if share is None or not math.isfinite(share):
-        return "-"
-    if 0 < share < 0.001 or 0.999 < share < 1:
-        return "< 0.1 %" if share < 0.5 else "> 99.9 %"
-    return f"{100 * share:,.1f} %".replace(".0 %", " %")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

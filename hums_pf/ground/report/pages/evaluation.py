@@ -22,21 +22,11 @@ from hums_pf.ground.report.html.canvas import (
     plot,
     svg,
 )
-from hums_pf.ground.report.html.markup import (
-    Content,
-    Html,
-    card,
-    counted,
-    figure,
-    grid,
-    percent,
-    table,
-    tag,
-    tile,
-    tiles,
-)
+from hums_pf.ground.report.html.markup import Content, Html, card, grid, table, tag, tile, tiles
 from hums_pf.ground.report.html.page import write_page
 from hums_pf.ground.report.part.plots import CONE, draw_truth
+from hums_pf.support.arrays import Floats
+from hums_pf.support.display import counted, figure, percent
 
 _UNITS_PLOTTED = 6
 _UNITS_LISTED = 300
@@ -51,7 +41,7 @@ def _judged(evaluation: Evaluation, predictor: str | None = None) -> list[Predic
     return [row for row in rows if row["predictor"] == predictor and (row["true_rul"] or 0) > 0]
 
 
-def _columns(rows: Sequence[Prediction], *names: str) -> list[metrics.Floats]:
+def _columns(rows: Sequence[Prediction], *names: str) -> list[Floats]:
     """Infinity stands for "beyond the horizon"."""
     return [np.array([np.inf if r[name] is None else r[name] for r in rows]) for name in names]
 

@@ -9,19 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from hums_pf.ground.report.html.canvas import BLUE, NARROW, RED, Size, plot, responsive
-from hums_pf.ground.report.html.markup import (
-    card,
-    counted,
-    facts,
-    figure,
-    grid,
-    table,
-    tag,
-    tile,
-    tiles,
-)
+from hums_pf.ground.report.html.markup import card, facts, grid, table, tag, tile, tiles
 from hums_pf.ground.report.html.page import write_page
 from hums_pf.onboard.profiling.file import STAGE_LABELS, Profile
+from hums_pf.support.display import counted, figure
 
 
 def latency_figure(

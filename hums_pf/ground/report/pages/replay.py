@@ -7,22 +7,12 @@ from collections.abc import Iterable, Sequence
 
 from hums_pf.calibration import Calibration
 from hums_pf.estimate import ALERTS
-from hums_pf.ground.report.html.markup import (
-    Content,
-    Html,
-    badge,
-    card,
-    counted,
-    figure,
-    grid,
-    join,
-    table,
-    tag,
-)
+from hums_pf.ground.report.html.markup import Content, Html, badge, card, grid, join, table, tag
 from hums_pf.ground.report.html.page import write_page
 from hums_pf.ground.report.part.history import follow
 from hums_pf.ground.report.part.section import PartView, details, headline, interval, life
 from hums_pf.logs import Reading
+from hums_pf.support.display import counted, figure
 
 MAX_LISTED = 300
 MAX_DETAILED = 6

@@ -8,18 +8,7 @@ from datetime import UTC, datetime
 from hums_pf.errors import InputError
 from hums_pf.ground.progress import counting
 from hums_pf.ground.report.html.canvas import svg
-from hums_pf.ground.report.html.markup import (
-    Content,
-    Html,
-    card,
-    counted,
-    facts,
-    figure,
-    grid,
-    join,
-    table,
-    tag,
-)
+from hums_pf.ground.report.html.markup import Content, Html, card, facts, grid, join, table, tag
 from hums_pf.ground.report.html.page import write_page
 from hums_pf.ground.report.pages.latency import latency_figure
 from hums_pf.ground.report.pages.replay import (
@@ -34,6 +23,7 @@ from hums_pf.logs import Reading
 from hums_pf.monitor.pool import MonitorPool
 from hums_pf.onboard.state.reader import Part, State, read_state
 from hums_pf.onboard.state.refusals import read_refusals
+from hums_pf.support.display import counted, figure
 
 _BINS_A_DECADE = 8
 _SHORTEST_MS = 1e-3

@@ -25,11 +25,11 @@ from hums_pf.ground.report.html.canvas import (
     plot,
     say,
 )
-from hums_pf.ground.report.html.markup import figure as number
-from hums_pf.ground.report.html.markup import percent
 from hums_pf.ground.report.part.history import REGIME_PREFIX, Line, Point, Track
 from hums_pf.smc.measurement import MeasurementMap
 from hums_pf.support.arrays import Floats
+from hums_pf.support.display import figure as number
+from hums_pf.support.display import percent
 
 CONE = 0.2  # the alpha of the alpha-lambda cone
 _FAN_STEPS = 30

@@ -12,11 +12,9 @@ from hums_pf.ground.report.html.markup import (
     badge,
     card,
     facts,
-    figure,
     grid,
     join,
     packed,
-    percent,
     table,
     tile,
     tiles,
@@ -25,6 +23,7 @@ from hums_pf.ground.report.html.markup import (
 from hums_pf.ground.report.part import plots as part_plots
 from hums_pf.ground.report.part.history import MAX_EVENTS, Track
 from hums_pf.ground.report.part.trust import Trust, judge
+from hums_pf.support.display import figure, percent
 
 
 @dataclass(eq=False)

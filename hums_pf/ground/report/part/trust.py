@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from hums_pf.ground.report.html.markup import counted, figure
 from hums_pf.ground.report.part.history import Track
+from hums_pf.support.display import counted, figure
 
 _UNUSABLE = {"missing", "outlier", "stuck"}
 _STANDING_FAULTS = {
