@@ -1,74 +1,96 @@
-"""Imports run one way: cli -> onboard, ground -> Monitor -> models -> kernels."""
+"""Imports run one way, between packages and between files. Late and type-only imports count."""
 
 import ast
+import graphlib
 import sys
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-# A part may import only those listed before it.
-LAYERS = [
-    "errors lazy portable storage curve keys estimate snapshot",
-    "calibration.section calibration.toml_text calibration.shipped",
-    "tables logs",
+# A package may import only those listed before it.
+ORDER = [
+    "errors",
+    "estimate",
+    "portable",
+    "support",
+    "config",
+    "tables",
+    "logs",
     "kernels",
-    "features",
-    # What a model is built from, which includes a sensor of its own if it needs one.
-    "models.load models.noise models.interface",
-    "calibration.settings calibration.measurement filtering.cloud filtering.sensor",
+    "health",
+    "smc",
     "models",
     "calibration",
     "filtering",
     "prognosis",
-    "tracker rehearsal monitor",
-    "fleet carrier_plate",
+    "monitor",
+    "fleet",
+    "simulation",
+    "features",
     "onboard",
     "ground",
-    "cli __main__",
+    "cli",
+    "__main__",
 ]
-ORDER = " ".join(LAYERS).split()
 ON_BOARD = {"numpy", "numba", "llvmlite", "serial", "cffi", "hums_pf", "firmware_bridge"}
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in ("hums_pf", "firmware_bridge")
+    for path in sorted((ROOT / package).rglob("*.py"))
+}
 
 
 def imports_of(path):
-    """Every module imported at run time, inside functions too."""
-    pending = [ast.parse(path.read_text())]
-    while pending:
-        node = pending.pop()
+    for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-            pending.extend(ast.iter_child_nodes(node))
-
-
-def part_of(module):
-    inner = f"{module}.".removeprefix("hums_pf.")
-    return max((part for part in ORDER if inner.startswith(f"{part}.")), key=len, default=None)
 
 
 def edges(package):
-    for path in sorted((ROOT / package).rglob("*.py")):
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        yield from ((module, imported) for imported in imports_of(path))
+    for module, path in FILES.items():
+        if module.partition(".")[0] == package:
+            yield from ((module, imported) for imported in imports_of(path))
 
 
-def test_no_part_imports_a_later_one():
-    upward = []
+def file_of(imported):
+    return imported if imported in FILES else imported.rpartition(".")[0]
+
+
+def part_of(module):
+    return module.split(".")[1] if "." in module else "monitor"  # the top exports the Monitor
+
+
+def test_no_package_imports_a_later_one():
+    assert [
+        (module, imported)
+        for module, imported in edges("hums_pf")
+        if imported.startswith("hums_pf.")
+        and imported != "hums_pf.__version__"
+        and ORDER.index(part_of(file_of(imported))) > ORDER.index(part_of(module))
+    ] == []
+
+
+@pytest.mark.parametrize("package", ["hums_pf", "firmware_bridge"])
+def test_no_files_import_each_other_in_a_circle(package):
+    sorter = graphlib.TopologicalSorter()
+    for module, imported in edges(package):
+        sorter.add(module, file_of(imported))
+    assert len(list(sorter.static_order())) > 5  # a circle raises CycleError, which names it
+
+
+def test_no_folders_import_each_other_in_a_circle():
+    """Between folders that stand side by side, at any depth."""
+    sorter = graphlib.TopologicalSorter()
     for module, imported in edges("hums_pf"):
-        if (
-            module != "hums_pf.__init__"
-            and imported.startswith("hums_pf.")
-            and imported != "hums_pf.__version__"
-        ):
-            own, other = part_of(module), part_of(imported) or "monitor"  # the public names
-            assert own, f"{module} has no place in LAYERS"
-            if ORDER.index(other) > ORDER.index(own):
-                upward.append((module, imported))
-    assert upward == []
+        own, other = module.split("."), file_of(imported).split(".")
+        fork = next((at for at, (a, b) in enumerate(zip(own, other, strict=False)) if a != b), 0)
+        if fork:
+            sorter.add(".".join(own[: fork + 1]), ".".join(other[: fork + 1]))
+    assert len(list(sorter.static_order())) > len(ORDER)
 
 
 @pytest.mark.parametrize("package", ["hums_pf", "firmware_bridge"])

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hums_pf.config.section import Section
+from hums_pf.smc.cloud import ResamplingSettings
 
 MIN_PARTICLES = 10
 MAX_PARTICLES = 1_000_000
@@ -41,12 +42,8 @@ class AlertLimits:
 
 
 @dataclass(frozen=True)
-class Filter:
+class Filter(ResamplingSettings):
     particles: int
-    resample_below: float
-    resampler: str
-    jitter: float
-    rescue_below: float
     gate: float
     drift: bool
     stuck_after: int

@@ -188,3 +188,8 @@ class Section:
         if length is not None and len(values) != length:
             self.fail(key, f"needs {length} entries, not {len(values)}")
         return values
+
+
+def read_dof(table: Section) -> float:
+    """Student t degrees of freedom. At 2 or fewer there would be no standard deviation."""
+    return table.number("dof", 0.0, above=2, at_most=1000)

@@ -79,7 +79,6 @@ class CorrectionLoop:
     def _react(self, error: float, growth: float) -> None:
         """The paper's factors apply to the walk's variance."""
         settings = self._settings
-        cloud = self._filter.cloud
         dynamics = self._filter.dynamics
         if abs(error) <= settings.threshold:
             self._set_walk(dynamics.walk_sd * math.sqrt(settings.shrink))
@@ -90,24 +89,24 @@ class CorrectionLoop:
             # An error made across a gap is large for any alpha, and `steps` shadows in turn report
             # it. Together their pushes must not exceed the change that would explain it.
             share = min(abs(error) / (growth * settings.steps), 1.0)
-            most = share * (dynamics.alpha(cloud.state, cloud.weight) or 0.0)
+            most = share * (self._filter.alpha() or 0.0)
             push = math.copysign(min(settings.gain * abs(error), most), error)
-            dynamics.shift_alpha(cloud.state, cloud.weight, push)
+            self._filter.shift_alpha(push)
 
     def _launch(self, place: int) -> None:
         cloud = self._filter.cloud
         shadows = self.course.state
-        first_discrete = self._dynamics.rows - self._dynamics.discrete_rows
-        for row in range(first_discrete):
+        first_unjittered = self._dynamics.rows - self._dynamics.unjittered_rows
+        for row in range(first_unjittered):
             shadows[row, place] = cloud.moments(cloud.state[row])[0]
-        if self._dynamics.discrete_rows:  # these have no mean: take the likeliest particle's
-            discrete = slice(first_discrete, self._dynamics.rows)
+        if self._dynamics.unjittered_rows:  # these have no mean: take the likeliest particle's
+            discrete = slice(first_unjittered, self._dynamics.rows)
             shadows[discrete, place] = cloud.state[discrete, cloud.weight.argmax()]
         self._origins[place] = shadows.item(0, place)
 
     def _measured_damage(self, reading: float) -> float:
         """h's inverse of the reading, less whatever offset the sensor is thought to have."""
-        h = self._filter.sensor.map
+        h = self._filter.map
         if self._filter.sensor.rows:
             reading += h.feature_of(self._filter.damage()[0]) - self._filter.level()[0]
         return h.damage_of(reading)

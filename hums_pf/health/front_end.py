@@ -38,6 +38,21 @@ class FrontEnd:
         feature = self.fusion(floats) if self.fusion else floats[0]
         return feature if math.isfinite(feature) else None
 
+    def values_giving(self, feature: float) -> tuple[float, ...]:
+        """A reading whose feature this is. Fusion is linear along a ray from the healthy mean."""
+        fusion = self.fusion
+        if fusion is None:
+            return (feature,)
+        ray = fusion.weights if isinstance(fusion, Component) else (1.0,) * len(fusion.columns)
+
+        def along(distance: float) -> tuple[float, ...]:
+            parts = zip(fusion.mean, fusion.sd, ray, strict=True)
+            return tuple(mean + distance * sd * share for mean, sd, share in parts)
+
+        origin = fusion(along(0))
+        slope = fusion(along(1)) - origin or 1.0
+        return along((feature - origin) / slope)
+
     def start(self) -> "FrontEndState":
         return FrontEndState(self)
 

@@ -1,7 +1,7 @@
 """Which random streams serve what.
 
-A key is the seed's base, plus a block for each row observed, plus the purpose. Nothing else enters
-it, so extra forecasts, other Monitors and restarts cannot change a draw.
+A key is the seed's base, plus a block for each row observed, plus the stream's offset below.
+Nothing else enters it, so extra forecasts, other Monitors and restarts cannot change a draw.
 """
 
 import hashlib
@@ -9,13 +9,28 @@ import hashlib
 PER_ROW = 1 << 24
 PER_BLOCK = 1 << 53  # a forecast takes a large cloud in at most 256 blocks
 
-ADVANCE = 0  # a course of strides takes up to 2**21 keys from here; so do SHADOW and FORECAST
+# A course of strides takes up to 2**21 keys.
+ADVANCE = 0
 SHADOW = 1 << 21
 FORECAST = 2 << 21
-# Each of the rest has 2**10 keys.
+# Each of these purposes has 2**10 keys.
 START, SENSOR, READING, WIDEN, GAUGE, GAUGE_WIDEN, EVEN_OUT, FUTURE_LOAD, CROSSING, SMOOTH = (
     (3 << 21) + (purpose << 10) for purpose in range(10)
 )
+
+# Within START. The damage has the first key.
+START_DYNAMICS = 1
+# Within SENSOR. The offset has the first key.
+SENSOR_GAIN = 1
+SENSOR_RESAMPLE = 2
+# Within a Bayesian update (READING or GAUGE). The choice of ancestors has the first key.
+JITTER = 1
+ENKF_STAGES = 3  # one key for each stage
+REGIME_RESAMPLE = 16
+REGIME_MIXING = 32
+# Within a widening (WIDEN or GAUGE_WIDEN). The damage has the first key.
+WIDEN_GROWTH = 1
+WIDEN_REGIME = 2
 
 
 def base_key(seed: int) -> int:

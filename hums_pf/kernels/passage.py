@@ -68,8 +68,8 @@ def note_crossings(
         after = f32(critical[particle] - damage[particle])
         noise = spread[particle]
         per_noise = ONE / at_least(noise, TINY)
-        luck = -HALF * LN_2 * log2(uniform(source, particle))
-        touched = (after <= ZERO) | ((before * per_noise) * (after * per_noise) < luck)
+        exponential = -HALF * LN_2 * log2(uniform(source, particle))
+        touched = (after <= ZERO) | ((before * per_noise) * (after * per_noise) < exponential)
         crossed = touched & (span[particle] > 0.0)
         margin[particle] = after
         kept_span[particle] = select(crossed, f32(span[particle]), kept_span[particle])
@@ -102,9 +102,9 @@ def finish_passage(record: Singles, key: int, life: Doubles) -> None:
         # The time after the crossing over the time before it: first with no noise, then with.
         straight = at_most(at_least(overshoot[particle] * per_margin, 1e-9), 1e9)
         draw = normal_pair(radii, angles, particle)[0]
-        wobble = at_most(spread[particle] * per_margin, 1e6) * draw
-        wobble = HALF * wobble * wobble
-        early = straight + wobble + math.sqrt(wobble * fma(f32(2), straight, wobble))
+        noise = at_most(spread[particle] * per_margin, 1e6) * draw
+        half_square = HALF * noise * noise
+        early = straight + half_square + math.sqrt(half_square * fma(f32(2), straight, half_square))
         is_early = uniform(coins, particle) * (early + straight) <= early
         ratio = select(is_early, early, straight * straight / early)
         life[particle] += f64(span[particle] / (ONE + ratio))

@@ -21,7 +21,9 @@ def _standardise(values: Doubles, deviation: Singles) -> tuple[float, float]:
 
 
 @inlined
-def _stir(own: Singles, partner: Singles, out: Singles, share: float, key: int, at: int) -> None:
+def _shrink_and_perturb(
+    own: Singles, partner: Singles, out: Singles, share: float, key: int, at: int
+) -> None:
     source = stream(key, 0)
     kept = math.sqrt(1.0 - share * share)
     borrowed = share * _SQRT_3
@@ -44,8 +46,8 @@ def jitter(
     _standardise(values, own)
     shift = size // 4 + (random_bits(stream(key, 1), 0) & 0x7FFFFFFF) % (size // 2 + 1)
     rest = size - shift
-    _stir(own[:rest], own[shift:], new[:rest], share, key, 0)
-    _stir(own[rest:], own[:shift], new[rest:], share, key, rest)
+    _shrink_and_perturb(own[:rest], own[shift:], new[:rest], share, key, 0)
+    _shrink_and_perturb(own[rest:], own[:shift], new[rest:], share, key, rest)
     drift = sum_of_products((new,)) / size
     variance = sum_of_products((new, new)) / size - drift * drift
     scale = sd / math.sqrt(variance) if variance > 1e-12 else 0.0

@@ -105,7 +105,7 @@ def gather(source: Doubles, ancestors: Indices, out: Doubles) -> None:
 
 
 @kernel
-def even_out(penalty: Singles, weight: Singles) -> None:
+def even_out(neg_log_weight: Singles, weight: Singles) -> None:
     for particle in range(weight.size):
-        penalty[particle] = 0.0
+        neg_log_weight[particle] = 0.0
         weight[particle] = 1.0

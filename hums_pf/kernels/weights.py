@@ -14,13 +14,13 @@ from hums_pf.kernels.intrinsics import (
 from hums_pf.kernels.jit import HALF, ONE, ZERO, Doubles, Singles, f32, kernel
 from hums_pf.kernels.moments import LARGEST_DEVIATION, weighted_spread
 
-_INFINITY_BITS = np.int32(0x7F800000)
+INFINITY_BITS = np.int32(0x7F800000)
 # Lighter particles count as zero, which also keeps subnormal numbers out of the sums.
 _LIGHTEST = -40.0
 
 
 @kernel
-def survey(
+def predicted_moments(
     predicted: Doubles, weight: Singles, total: float, unit: float, scratch: Singles
 ) -> tuple[float, float]:
     """The weighted mean and sd of the predicted reading. `unit` is about the reading noise."""
@@ -43,36 +43,37 @@ def nearest_miss(predicted: Doubles, reading: float) -> float:
 
 
 @kernel
-def penalise(
-    predicted: Doubles, reading: float, sd: float, dof: float, penalty: Singles, out: Singles
+def add_log_likelihood(
+    predicted: Doubles, reading: float, sd: float, dof: float, neg_log_weight: Singles, out: Singles
 ) -> None:
-    """out = penalty - log2(likelihood), up to a constant. A `dof` of 0 means Gaussian noise."""
+    """out = neg_log_weight - log2(likelihood), up to a constant. `dof` is 0 for Gaussian noise."""
     per_sd = 1.0 / sd
     if dof == 0.0:
         for particle in range(predicted.size):
             miss = at_most(abs(f32((predicted[particle] - reading) * per_sd)), LARGEST_DEVIATION)
-            out[particle] = penalty[particle] + HALF * LOG2_E * miss * miss
+            out[particle] = neg_log_weight[particle] + HALF * LOG2_E * miss * miss
         return
     steepness = f32(0.5 * (dof + 1.0))
     narrowness = f32(1.0 / (dof - 2.0))
     for particle in range(predicted.size):
         miss = at_most(abs(f32((predicted[particle] - reading) * per_sd)), LARGEST_DEVIATION)
-        out[particle] = penalty[particle] + steepness * log2(ONE + narrowness * miss * miss)
+        out[particle] = neg_log_weight[particle] + steepness * log2(ONE + narrowness * miss * miss)
 
 
 @kernel
-def normalise(penalty: Singles, weight: Singles) -> tuple[float, float]:
-    """Shift the penalties (-log2 weight, none negative) so that the least is 0; fill in weights.
+def normalise(neg_log_weight: Singles, weight: Singles) -> tuple[float, float]:
+    """Shift `neg_log_weight` (none negative) so that the least is 0, and fill in `weight`.
 
     Returns the total weight and the effective sample size.
     """
-    least_bits = _INFINITY_BITS
-    for particle in range(penalty.size):  # floats that are not negative sort as their bits do
-        least_bits = at_most(least_bits, bits_of(abs(penalty[particle])))
+    least_bits = INFINITY_BITS
+    # Floats that are not negative sort as their bits do.
+    for particle in range(neg_log_weight.size):
+        least_bits = at_most(least_bits, bits_of(abs(neg_log_weight[particle])))
     least = single_of(least_bits)
-    for particle in range(penalty.size):
-        shifted = penalty[particle] - least
-        penalty[particle] = shifted
+    for particle in range(neg_log_weight.size):
+        shifted = neg_log_weight[particle] - least
+        neg_log_weight[particle] = shifted
         weight[particle] = select(-shifted > _LIGHTEST, exp2(at_least(-shifted, _LIGHTEST)), ZERO)
     total = sum_of_products((weight,))
     return total, total * total / sum_of_products((weight, weight))

@@ -19,6 +19,8 @@ from hums_pf.kernels.jit import Doubles, Singles
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import clamp
 from hums_pf.models.load import read_load
+from hums_pf.smc.measurement import Measurement
+from hums_pf.smc.sensor import Sensor
 
 # A stride may use the keys from its own up to this many more; the last is the forecast's.
 KEYS_PER_STRIDE = 8
@@ -100,13 +102,22 @@ class Dynamics(ABC):
     """Moves particles. Allocate in `__init__` only, and draw only from the keys given."""
 
     rows = 1
-    # The last rows may hold whole numbers, which are copied but never jittered or regressed.
-    discrete_rows = 0
+    discrete_rows = 0  # the released name of `unjittered_rows`; a subclass may set either
     # Per sqrt(cycle). The correction loops adjust it, for a model with `has_alpha`.
     walk_sd = 0.0
 
     def __init__(self, model: Model) -> None:
         self.limits = (model.min_damage, model.max_damage)
+
+    @property
+    def unjittered_rows(self) -> int:
+        """How many of the last rows are copied, but never jittered or regressed: whole numbers
+        such as a regime, and the clocks that go with them."""
+        return self.discrete_rows
+
+    def sensor(self, measurement: Measurement, particles: int) -> Sensor:
+        """The measurement model that the filter is to use with this state."""
+        return Sensor(measurement, self.rows, particles)
 
     @abstractmethod
     def start(self, state: Doubles, key: int) -> None:

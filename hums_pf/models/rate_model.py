@@ -12,12 +12,13 @@ import numpy as np
 from hums_pf import portable
 from hums_pf.config.section import Section
 from hums_pf.kernels import growth
-from hums_pf.kernels.draws import add_normal, fill_epanechnikov, fill_normal_pair, fill_student
+from hums_pf.kernels.draws import fill_epanechnikov, fill_normal_pair, fill_student
 from hums_pf.kernels.jit import Doubles, Singles
 from hums_pf.kernels.memory import doubles, singles
-from hums_pf.kernels.moments import clamp, moments, stretch, weighted_moments
+from hums_pf.kernels.moments import weighted_moments
+from hums_pf.models.alpha import ALPHA_RANGE, Alpha, AlphaRows, read_alpha
 from hums_pf.models.interface import Course, Dynamics, Model, Scope
-from hums_pf.models.noise import read_alpha, read_process
+from hums_pf.models.noise import read_process
 
 # A stride may change the rate by this share. The error in a life is then under 0.3 %.
 RATE_CHANGE = 0.1
@@ -25,8 +26,7 @@ RATE_CHANGE = 0.1
 # shortest stride allowed doubles every fourth stride, until it is the whole course.
 _STRIDES = 256
 _SHORTEST = tuple(portable.power(2.0, (index - _STRIDES + 1) / 4) for index in range(_STRIDES))
-_STRIDES_PER_SCALE = 16
-_ALPHA_RANGE = 1e6  # the lasting part stays within this factor of its mean
+_STRIDES_PER_SCALE = 16  # so that a crossing is found within a sixteenth of a life's damage
 
 
 class RateModel(Model):
@@ -68,20 +68,26 @@ class RateModel(Model):
         return RateDynamics(self, particles)
 
 
+def _lasting_limits(alpha: Alpha) -> tuple[float, float]:
+    highest = alpha.mean * ALPHA_RANGE
+    if alpha.scale == "log":
+        return portable.log(alpha.mean / ALPHA_RANGE), portable.log(highest)
+    return -highest, highest
+
+
 def _kernel_settings(model: RateModel) -> Doubles:
     alpha = model.alpha
     process = model.process
-    logarithmic = model.alpha.scale == "log"
-    high = alpha.mean * _ALPHA_RANGE
+    lowest, highest = _lasting_limits(alpha)
     settings = np.zeros(growth.SETTINGS)
     for entry, value in {
         growth.STEP: model.step,
         growth.MIN_DAMAGE: model.min_damage,
         growth.MAX_DAMAGE: model.max_damage,
         growth.SCALE: model.scope.scale,
-        growth.LOG_ALPHA: logarithmic,
-        growth.MIN_LASTING: portable.log(alpha.mean / _ALPHA_RANGE) if logarithmic else -high,
-        growth.MAX_LASTING: portable.log(high) if logarithmic else high,
+        growth.LOG_ALPHA: alpha.scale == "log",
+        growth.MIN_LASTING: lowest,
+        growth.MAX_LASTING: highest,
         growth.WALK_SD: alpha.walk_sd,
         growth.FADING_SD: alpha.fading_sd,
         growth.FADING_PER_CYCLE: 1 / alpha.fading_cycles if alpha.fading_cycles else 0.0,
@@ -107,16 +113,14 @@ class RateDynamics(Dynamics):
         self._scratch = self._row[growth.DAMAGE_DRAW]  # free until the draws are made
         self._point = doubles(particles)
         self._midpoint = doubles(particles)
+        self._alpha = AlphaRows(
+            model.alpha, growth.LASTING, _lasting_limits(model.alpha), self._scratch
+        )
         self.rows = 3 if self._fades else 2
         self.walk_sd = model.alpha.walk_sd
 
     def start(self, state: Doubles, key: int) -> None:
-        alpha = self._model.alpha
-        state[growth.LASTING] = portable.log(alpha.mean) if alpha.scale == "log" else alpha.mean
-        add_normal(state[growth.LASTING], alpha.sd, key)
-        if self._fades:
-            state[growth.FADING] = 0.0
-            add_normal(state[growth.FADING], alpha.fading_sd, key + 1)
+        self._alpha.start(state, key)
 
     def most_strides(self, course: Course) -> int:
         return _STRIDES + math.ceil(course.length / course.longest)
@@ -188,41 +192,17 @@ class RateDynamics(Dynamics):
 
     def confine(self, state: Doubles) -> None:
         super().confine(state)
-        if self._model.alpha.scale == "linear" and not self._fades:
-            np.abs(state[growth.LASTING], out=state[growth.LASTING])  # so that its mean is alpha's
-        low, high = self._settings[growth.MIN_LASTING], self._settings[growth.MAX_LASTING]
-        clamp(state[growth.LASTING], low, high)
+        self._alpha.confine(state)
 
     def reopen_growth(self, state: Doubles, relative_sd: float, key: int) -> None:
-        lasting = state[growth.LASTING]
-        linear = self._model.alpha.scale == "linear"
-        if linear:
-            np.abs(lasting, out=lasting)
-        mean, sd = moments(lasting, self._scratch)
-        # A linear alpha that has been driven near 0 must be able to come back.
-        wanted = relative_sd * max(mean, self._model.alpha.mean) if linear else relative_sd
-        add_normal(lasting, math.sqrt(max(wanted * wanted - sd * sd, 0.0)), key)
-        if self._fades:
-            # What was taken for a passing spell may be the start of a lasting change: hand over
-            # anything from none to all of it, leaving the pace of the moment as it is.
-            half = 0.5 * moments(state[growth.FADING], self._scratch)[0]
-            for row, change in ((lasting, half), (state[growth.FADING], -half)):
-                row += change
-                add_normal(row, change, key + 1)
+        self._alpha.reopen(state, relative_sd, key)
 
     def constant_rows(self) -> dict[int, float]:
-        return {growth.LASTING: self._model.alpha.sd}
+        return self._alpha.constant_rows()
 
     def alpha(self, state: Doubles, weight: Singles) -> float:
         growth.current_alpha(state, self._settings, self._scratch, self._midpoint)
         return weighted_moments(self._midpoint, weight, self._scratch)[0]
 
     def shift_alpha(self, state: Doubles, weight: Singles, change: float) -> None:
-        before = self.alpha(state, weight)
-        ratio = max(1.0 + change / before, 0.5) if before > 0 else 1.0  # alpha stays positive
-        lasting = state[growth.LASTING]
-        if self._model.alpha.scale == "log":
-            lasting += portable.log(ratio)
-        else:
-            stretch(lasting, 0.0, ratio)
-        self.confine(state)
+        self._alpha.shift(state, self.alpha(state, weight), change)

@@ -10,8 +10,10 @@ from hums_pf.calibration.settings import MAX_PARTICLES, MIN_PARTICLES
 from hums_pf.config.section import MAX_MAGNITUDE
 from hums_pf.errors import InputError
 from hums_pf.estimate import ALERTS, FLAG_BITS, DamageBand, Estimate, ZoneEstimate
-from hums_pf.monitor import snapshot
+from hums_pf.kernels.jit import Singles
+from hums_pf.kernels.memory import singles
 from hums_pf.monitor.rehearsal import rehearse
+from hums_pf.monitor.snapshot import pack, unpack
 from hums_pf.monitor.tracker import Tracker
 from hums_pf.prognosis.alert import alert_level
 from hums_pf.prognosis.distribution import RulDistribution
@@ -64,17 +66,22 @@ class Monitor:
         self.seed: int = int(seed)
         self.particles: int = int(size)
         self._tracker: Tracker = Tracker(calibration, self.seed, self.particles)
+        self._scratch: Singles = singles(self.particles)
         self._no_values: tuple[float, ...] = (math.nan,) * len(calibration.feature_columns)
 
     @property
     def cycle(self) -> float | None:
         """The cycle of the last row, or None before the first."""
-        return self._tracker.progress.cycle
+        return self._tracker.cycle
 
     @property
     def measurement_map(self) -> MeasurementMap:
         """h, as the gauge readings so far have revised it."""
-        return self._tracker.filter.sensor.map
+        return self._tracker.measurement_map
+
+    def details(self) -> dict[str, float | None]:
+        """`Estimate.details` as they stand, without the cost of a forecast."""
+        return self._tracker.details()
 
     def observe(
         self, cycle: float, feature: Feature, load: float | None = None, gauge: float | None = None
@@ -84,7 +91,7 @@ class Monitor:
         A value that is missing or absurd is flagged in the estimate. A row that cannot be placed
         raises InputError and changes nothing.
         """
-        self._tracker.take(*self.check(cycle, feature, load, gauge))
+        self._tracker.take_row(*self.check(cycle, feature, load, gauge))
 
     def check(
         self, cycle: float, feature: Feature, load: float | None = None, gauge: float | None = None
@@ -98,7 +105,7 @@ class Monitor:
             raise InputError(
                 f"a reading needs {len(columns)} values ({', '.join(columns)}), not {len(values)}"
             )
-        last = self._tracker.progress.cycle
+        last = self._tracker.cycle
         if last is not None and cycle <= last:
             if cycle < last:
                 raise InputError(f"cycle {cycle:.15g} comes after {last:.15g}; cycles must rise")
@@ -125,19 +132,18 @@ class Monitor:
         tracker = self._tracker
         calibration = self.calibration
         settings = calibration.prognosis
-        cloud = tracker.filter.cloud
         future = self._future(load)
-        damage, damage_lo, damage_hi = tracker.forecaster.damage_now(tracker.key)
+        damage, damage_lo, damage_hi = tracker.damage_now()
         zones = {
             zone.name: _NO_PROGNOSIS
             if tracker.waiting
-            else tracker.lives(index, future).summarise(
-                settings.level, settings.look_ahead, cloud.scratch
+            else tracker.rul_samples(index, future).summarise(
+                settings.level, settings.look_ahead, self._scratch
             )
             for index, zone in enumerate(calibration.hazards)
         }
         first = zones[calibration.hazards[0].name]
-        held = tracker.latch.held if load is None or tracker.watch.evidence.fell else 0
+        held = tracker.held_alert if load is None or tracker.sensor_suspect else 0
         return Estimate(
             cycle=self.cycle,
             damage=damage,
@@ -153,9 +159,9 @@ class Monitor:
             p_fail_soon=first.p_fail_soon,
             alert=ALERTS[max(held, alert_level(calibration.alert, first.rul_lo))],
             flags=self._flags(damage, first),
-            alpha=tracker.filter.dynamics.alpha(cloud.state, cloud.weight),
+            alpha=tracker.alpha(),
             zones=zones,
-            details=tracker.details(),
+            details=self.details(),
         )
 
     def _flags(self, damage: float, first: ZoneEstimate) -> tuple[str, ...]:
@@ -165,11 +171,11 @@ class Monitor:
         standing = {
             "beyond_horizon": bool(first.p_outlives_horizon),
             "in_hazard_zone": damage >= self.calibration.hazards[0].lower,
-            "damage_fell": tracker.watch.evidence.fell,
+            "damage_fell": tracker.sensor_suspect,
             "healthy": tracker.waiting,
             "beyond_model": not lowest <= damage <= highest or damage >= model.max_damage,
         }
-        bits = tracker.progress.flags
+        bits = tracker.row_flags
         return tuple(name for name, bit in FLAG_BITS.items() if bits & bit or standing.get(name))
 
     def rul_distribution(
@@ -178,17 +184,13 @@ class Monitor:
         """The whole distribution behind the estimate, for the named hazard zone or the first."""
         if self._tracker.waiting:
             raise InputError("there is no RUL yet: the part is healthy, with no confirmed onset")
-        lent = self._tracker.lives(self._zone(zone), self._future(load))
+        lent = self._tracker.rul_samples(self._zone(zone), self._future(load))
         return RulDistribution(lent.samples.copy(), lent.horizon)
 
     def damage_at(self, cycle: float, load: float | None = None) -> DamageBand:
         """The damage predicted for a cycle, now or later."""
-        tracker = self._tracker
-        now = self.cycle or 0.0
-        cycle = _within("cycle", cycle, now)
-        cycles = 0.0 if tracker.waiting else cycle - now
-        return tracker.forecaster.damage_after(
-            cycle, tracker.progress.age, cycles, self._future(load), tracker.key
+        return self._tracker.damage_at(
+            _within("cycle", cycle, self.cycle or 0.0), self._future(load)
         )
 
     def highest_load(self, cycles: float, risk: float, zone: str | None = None) -> float | None:
@@ -208,7 +210,7 @@ class Monitor:
         if tracker.waiting:
             return None
         return highest_load(
-            lambda load: tracker.lives(index, tracker.future_load(load), cycles),
+            lambda load: tracker.rul_samples(index, tracker.future_load(load), cycles),
             self.calibration.load,
             risk,
         )
@@ -220,13 +222,11 @@ class Monitor:
     def snapshot(self) -> bytes:
         """The whole state, from which `restore` continues bit for bit."""
         header = {"identity": self._identity(), **self._tracker.snapshot()}
-        return snapshot.pack(header, self._tracker.arrays())
+        return pack(header, self._tracker.arrays())
 
     def restore(self, data: bytes) -> None:
         """Continue from a snapshot of a Monitor with this calibration, seed and particle count."""
-        self._tracker.restore(
-            *snapshot.unpack(bytes(data), self._identity(), self._tracker.arrays())
-        )
+        self._tracker.restore(*unpack(bytes(data), self._identity(), self._tracker.arrays()))
 
     def rehearse_worst_case(self) -> None:
         """Do the most work that one row and its forecast can take, and leave no trace of it.

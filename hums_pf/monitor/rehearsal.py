@@ -1,43 +1,34 @@
-"""The slowest row there can be, acted out: for warming the kernels and for timing."""
+"""The slowest row there can be, fed to a real Tracker: to load every kernel, and to be timed."""
 
 from collections.abc import Callable
 
 from hums_pf.calibration.loading import Calibration
-from hums_pf.filtering.gauge import align_map
-from hums_pf.kernels.draws import fill_lognormal
-from hums_pf.kernels.weights import nearest_miss
+from hums_pf.filtering.thresholds import OUTLIERS_FOR_JUMP
 from hums_pf.monitor.tracker import Tracker
+
+_MOMENT = 1e-9  # of the horizon: the rows that lead up to the slow one take no time to predict
 
 
 def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], object]) -> None:
-    """A long gap, a jump, a gauge reading, a review and a forecast, each taking every stride it
-    is allowed. This wrecks the tracker's state, which the caller must restore."""
-    # Key 0 is of a row that jitters, whatever the calibration.
-    particle_filter = tracker.filter
-    key = 0
+    """One row with a long gap, a jump, a gauge reading, an update of the alert and a forecast,
+    each taking every stride that it is allowed. The caller must restore the tracker's state."""
     scope = calibration.model.scope
-    cloud = particle_filter.cloud
-    courses = [particle_filter.course, tracker.forecaster.course]
-    courses += [tracker.loop.course] if tracker.loop else []
-    tracker.end_wait()
-    tracker.advance(1e-9 * scope.horizon, calibration.load.nominal, key)
-    for course in courses:
-        course.exhaustive = True
+    nominal = calibration.load.nominal
+    moment = _MOMENT * scope.horizon
+    front_end = calibration.front_end
+
+    def reading_of(damage: float) -> tuple[float, ...]:
+        feature = calibration.measurement.map.feature_of(damage)
+        return front_end.values_giving(feature) if front_end else (feature,)
+
+    tracker.restart()
+    tracker.take_row(0.0, reading_of(scope.start), nominal, None)
+    for row in range(1, OUTLIERS_FOR_JUMP):
+        # Loads that differ make the future load uncertain, which takes a kernel of its own.
+        tracker.take_row(row * moment, reading_of(scope.top + scope.scale), nominal / row, None)
+    tracker.set_exhaustive(True)
     try:
-        tracker.advance(scope.horizon, 0.0, key)
-        reading = particle_filter.sensor.map.feature_of(scope.start)
-        predicted, mean, spread, sd = particle_filter.expect(reading)
-        nearest_miss(predicted, reading)
-        particle_filter.weigh(mean, (predicted, mean, 0.0, sd), key)
-        for _ in ("feature", "gauge"):
-            particle_filter.widen(scope.scale, 1.0, key)
-            cloud.squeeze(particle_filter.sensor.predict, reading, 1e-6 * sd, 0.0, spread, key)
-        align_map(particle_filter, reading + sd, 0.0, scope.start)
-        tracker.correct(reading, 0)
-        particle_filter.dynamics.shift_alpha(cloud.state, cloud.weight, 0.0)
-        fill_lognormal(cloud.scratch, 1.0, 1.0, key)
-        tracker.review()
+        tracker.take_row(scope.horizon, reading_of(scope.top + scope.scale), 0.0, scope.start)
         forecast()
     finally:
-        for course in courses:
-            course.exhaustive = False
+        tracker.set_exhaustive(False)

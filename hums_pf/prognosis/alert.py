@@ -1,9 +1,9 @@
 """The alert, with hysteresis.
 
 Hysteresis needs a memory of past forecasts, but results must not depend on when a caller asked
-for them. So `observe` makes its own forecasts, called reviews, at cycles that the readings alone
-decide: rarely while the RUL is far from a limit, and at every row near one. A forecast shows the
-higher of its own level and the level that the reviews hold.
+for them. So `observe` makes its own forecasts, to update the alert, at cycles that the readings
+alone decide: rarely while the RUL is far from a limit, and at every row near one. A forecast shows
+the higher of its own level and the level that those updates hold.
 """
 
 import math
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from hums_pf.calibration.settings import AlertLimits
 
-# The next review comes once half the way to the nearest limit is used up, in time or in damage.
+# The next update comes once half the way to the nearest limit is used up, in time or in damage.
 _SHARE = 0.5
 # The way is taken to be shorter by this share of the limit, for the scatter between forecasts.
 _SCATTER = 0.05
@@ -29,19 +29,19 @@ class AlertLatch:
     held: int = 0
     due_at_age: float = 0.0
     due_at_level: float = math.inf
-    load_factor: float = 0.0  # the future load that the last review assumed
+    load_factor: float = 0.0  # the future load that the last update assumed
 
-    def review(
+    def update(
         self, limits: AlertLimits, rul_lo: float | None, horizon: float, may_fall: bool
     ) -> tuple[float, float]:
-        """Update the level. Returns the cycles to the next review, and their share of the RUL."""
+        """Update the level. Returns the cycles to the next update, and their share of the RUL."""
         if may_fall:
             self.held = min(self.held, alert_level(limits, rul_lo, limits.hysteresis))
         self.held = max(self.held, alert_level(limits, rul_lo))
         life = horizon if rul_lo is None else rul_lo
         edges = (limits.caution, limits.warning)
-        ways = [life - edge * (1 + _SCATTER) for edge in edges[self.held :]]
+        distances = [life - edge * (1 + _SCATTER) for edge in edges[self.held :]]
         if self.held:
-            ways.append(edges[self.held - 1] * (1 + limits.hysteresis - _SCATTER) - life)
-        wait = _SHARE * max(min(ways), 0.0)
+            distances.append(edges[self.held - 1] * (1 + limits.hysteresis - _SCATTER) - life)
+        wait = _SHARE * max(min(distances), 0.0)
         return wait, wait / life if life > wait else 1.0

@@ -47,7 +47,7 @@ class Forecaster:
         # Silverman's optimal bandwidth for Epanechnikov's kernel in one dimension, as an sd.
         self._bandwidth = 2.345 / math.sqrt(5.0) * portable.power(size, -0.2)
 
-    def lives(
+    def rul_samples(
         self, zone: int, age: float, load: FutureLoad, key: int, horizon: float | None = None
     ) -> RulDistribution:
         """First passage through a hazard zone. The samples are lent until the next call."""

@@ -8,7 +8,7 @@ from hums_pf.models.load import Load
 
 
 @dataclass(slots=True)
-class Usage:
+class LoadAverage:
     """A fading average of the load factor. Averaging the load itself would miss that the heavy
     cycles do most of the damage."""
 

@@ -12,14 +12,14 @@ _HALVINGS = 20  # which leaves the answer within 0.003 %
 
 
 def highest_load(
-    lives_under: Callable[[float], RulDistribution], load: Load, risk: float
+    rul_under: Callable[[float], RulDistribution], load: Load, risk: float
 ) -> float | None:
     """Bisection. Every trial uses the same random draws, so the risk rises steadily with load."""
     if load.exponent <= 0:
         raise InputError("load.exponent is not above 0, so a higher load is no more damaging")
 
     def is_safe(trial: float) -> bool:
-        return lives_under(trial).quantile(risk) is None
+        return rul_under(trial).quantile(risk) is None
 
     low, high = load.nominal / _RANGE, load.nominal * _RANGE
     if not is_safe(low):

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from hums_pf.calibration import Calibration
-from hums_pf.health.fusion import Component
 from hums_pf.logs import Reading
 
 _GRID = 1000
@@ -31,17 +30,6 @@ def simulated_life(calibration: Calibration, count: int, seed: int) -> Iterator[
 
 
 def unfuser(calibration: Calibration) -> Callable[[float], float | tuple[float, ...]]:
-    """Indicators that fuse into a given feature: fusion is linear along a ray from the mean."""
+    """From a feature to what a board would send: the feature itself, or indicators that give it."""
     front_end = calibration.front_end
-    fusion = front_end.fusion if front_end else None
-    if fusion is None:
-        return float
-    direction = fusion.weights if isinstance(fusion, Component) else (1.0,) * len(fusion.columns)
-
-    def along(distance: float) -> tuple[float, ...]:
-        parts = zip(fusion.mean, fusion.sd, direction, strict=True)
-        return tuple(mean + distance * sd * share for mean, sd, share in parts)
-
-    origin = fusion(along(0))
-    slope = fusion(along(1)) - origin or 1.0
-    return lambda feature: along((feature - origin) / slope)
+    return front_end.values_giving if front_end and front_end.fusion else float

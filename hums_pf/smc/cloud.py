@@ -1,18 +1,17 @@
-"""The weighted particles, and Bayes' rule applied to them."""
+"""The weighted particles, and Bayes' rule applied to them. Only this class writes the weights."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from hums_pf.calibration.settings import Filter
-from hums_pf.kernels import resampling
-from hums_pf.kernels.jit import Doubles, Indices
-from hums_pf.kernels.keys import PER_ROW
+from hums_pf.kernels import keys, resampling
+from hums_pf.kernels.jit import Doubles, Indices, Singles
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import moments, stretch, weighted_moments
 from hums_pf.kernels.rejuvenation import innovate, jitter, regress
-from hums_pf.kernels.weights import normalise, penalise
+from hums_pf.kernels.weights import add_log_likelihood, normalise
 
 # The predicted readings, their weighted mean and sd, and the sd of the reading's noise.
 Expectation = tuple[Doubles, float, float, float]
@@ -29,29 +28,42 @@ _ROWS_PER_JITTER = 8
 _UPDATES_PER_JITTER = 5
 
 
+@dataclass(frozen=True)
+class ResamplingSettings:
+    """The keys of a calibration's [filter] table that the cloud follows."""
+
+    resample_below: float
+    resampler: str
+    jitter: float
+    rescue_below: float
+
+
 class Cloud:
+    """`smooth_rows` may be jittered and regressed. `constant_rows` gives the prior sd of each
+    static parameter. `confine` brings a state back within its bounds."""
+
     def __init__(
         self,
         rows: int,
         particles: int,
-        settings: Filter,
+        settings: ResamplingSettings,
         smooth_rows: Sequence[int],
         constant_rows: Mapping[int, float],
         confine: Callable[[Doubles], None],
     ) -> None:
         self.size = particles
         self.state = doubles(rows, particles)
-        self._spare = doubles(rows, particles)
-        self.penalty = singles(particles)  # -log2(weight)
+        self.neg_log_weight = singles(particles)  # -log2(weight)
         self.weight = singles(particles)  # the greatest is 1
-        self.total = float(particles)
-        self.weight.fill(1.0)
-        self.trial = singles(particles)
+        self.total_weight = float(particles)
+        self.degenerate = False  # the last update left few enough effective particles to resample
         self.scratch = singles(particles)
-        self._miss = doubles(particles)
-        self._shares = self._miss.view(np.int64)
+        self._spare = doubles(rows, particles)
+        self._trial = singles(particles)
+        self._innovation = doubles(particles)
+        self._shares = self._innovation.view(np.int64)
         self._ancestors = np.zeros(particles + 1, np.uint32)
-        self._choose = getattr(resampling, settings.resampler)
+        self._choose_ancestors = getattr(resampling, settings.resampler)
         self._jitter = settings.jitter
         self._every_row = settings.resample_below == 1
         self._resample_below = math.inf if self._every_row else settings.resample_below * particles
@@ -62,6 +74,13 @@ class Cloud:
         self._smooth_rows = smooth_rows
         self._constant_rows = constant_rows
         self._confine = confine
+
+    def clear(self) -> None:
+        """Zero the state, and make the weights equal."""
+        self.state.fill(0.0)
+        self.neg_log_weight.fill(0.0)
+        self.weight.fill(1.0)
+        self.total_weight = float(self.size)
 
     def moments(self, values: Doubles) -> tuple[float, float]:
         """The weighted mean and sd of one value per particle."""
@@ -75,82 +94,100 @@ class Cloud:
         dof: float,
         key: int,
     ) -> None:
-        """Bayes' rule: by weights if the cloud can bear that, and otherwise by `squeeze`."""
+        """Bayes' rule: by importance weights, or by a tempered update if those would collapse."""
         predicted, mean, spread, sd = expectation
         if not self.too_precise(spread, sd):
-            penalise(predicted, reading, sd, dof, self.penalty, self.trial)
-            if self.accept_trial(key):
+            add_log_likelihood(predicted, reading, sd, dof, self.neg_log_weight, self._trial)
+            if self._accept_trial():
                 return
-        self.squeeze(predict, reading, sd, reading - mean, spread, key)
+        self.tempered_enkf_update(predict, reading, sd, reading - mean, spread, key)
 
     def too_precise(self, spread: float, sd: float) -> bool:
         return spread > self._too_precise * sd
 
-    def accept_trial(self, key: int) -> bool:
-        """Take `trial` as the new penalties, resampling if they are uneven.
+    def try_weights(self, neg_log_weight: Singles) -> bool:
+        """Take these weights, unless they would leave too few effective particles."""
+        self._trial[:] = neg_log_weight
+        if self._accept_trial():
+            return True
+        normalise(self.neg_log_weight, self.weight)  # the trial overwrote `weight`
+        return False
 
-        False, if so few particles would be left that `squeeze` must take the reading instead.
-        """
-        total, effective = normalise(self.trial, self.weight)
+    def set_weights(self, neg_log_weight: Singles) -> float:
+        """Take these weights whatever they are. Returns the effective sample size."""
+        self.neg_log_weight[:] = neg_log_weight
+        self.total_weight, effective = normalise(self.neg_log_weight, self.weight)
+        return effective
+
+    def _accept_trial(self) -> bool:
+        total, effective = normalise(self._trial, self.weight)
         if effective < self._rescue_below:
             return False
-        self.penalty, self.trial, self.total = self.trial, self.penalty, total
-        if effective < self._resample_below:
-            self.resample(key)
+        self.neg_log_weight, self._trial = self._trial, self.neg_log_weight
+        self.total_weight = total
+        self.degenerate = effective < self._resample_below
         return True
 
-    def squeeze(
+    def tempered_enkf_update(
         self,
         predict: Callable[[Doubles], Doubles],
         reading: float,
         sd: float,
-        miss: float,
+        innovation: float,
         spread: float,
         key: int,
     ) -> None:
-        """Take in a reading that weights alone would collapse the cloud on.
+        """Take in a reading that importance weights alone would collapse the cloud on.
 
-        The likelihood is split. As much as the cloud can bear is taken by weighing, which respects
-        its shape; the rest moves the particles by ensemble Kalman updates, which lose none.
+        The likelihood is tempered into two factors. The first, as sharp as the cloud can bear, is
+        taken by weighing, which respects the cloud's shape. The rest moves the particles by
+        ensemble Kalman (EnKF) updates, which lose none.
         """
-        bearable = max(spread, spread * abs(miss) / math.sqrt(spread * spread + sd * sd), 2 * sd)
-        penalise(predict(self.state), reading, bearable, 0.0, self.penalty, self.penalty)
-        self.total = normalise(self.penalty, self.weight)[0]
+        surprise = abs(innovation) * spread / math.sqrt(spread * spread + sd * sd)
+        tempered_sd = max(spread, surprise, 2 * sd)
+        log_weights = self.neg_log_weight
+        add_log_likelihood(predict(self.state), reading, tempered_sd, 0.0, log_weights, log_weights)
+        self.total_weight = normalise(log_weights, self.weight)[0]
         self.resample(key)
-        rest = 1.0 - (sd / bearable) * (sd / bearable)
-        for stage in range(1, _MOST_STAGES + 1):
+        rest = 1.0 - (sd / tempered_sd) * (sd / tempered_sd)  # the power of the likelihood left
+        for stage in range(_MOST_STAGES):
             predicted = predict(self.state)
             sharpness = moments(predicted, self.scratch)[1] / sd
-            done = stage == _MOST_STAGES or rest * sharpness * sharpness <= _NARROWING
-            part = rest if done else _NARROWING / (sharpness * sharpness)
-            innovate(
-                predicted, reading, sd / math.sqrt(part), key + 2 + stage, self.trial, self._miss
-            )
-            for row in self._smooth_rows:
-                regress(self.state[row], self.trial, self._miss, self.scratch)
-            for row in self._constant_rows:
-                mean, row_sd = moments(self.state[row], self.scratch)
-                stretch(self.state[row], mean, self._inflation(row, row_sd, 1))
-            self._confine(self.state)
-            rest -= part
-            if done:
+            is_last = stage == _MOST_STAGES - 1 or rest * sharpness * sharpness <= _NARROWING
+            power = rest if is_last else _NARROWING / (sharpness * sharpness)
+            stage_key = key + keys.ENKF_STAGES + stage
+            self._enkf_update(predicted, reading, sd / math.sqrt(power), stage_key)
+            rest -= power
+            if is_last:
                 break
 
+    def _enkf_update(self, predicted: Doubles, reading: float, sd: float, key: int) -> None:
+        innovate(predicted, reading, sd, key, self._trial, self._innovation)
+        for row in self._smooth_rows:
+            regress(self.state[row], self._trial, self._innovation, self.scratch)
+        for row in self._constant_rows:
+            mean, row_sd = moments(self.state[row], self.scratch)
+            stretch(self.state[row], mean, self._inflation(row, row_sd, 1))
+        self._confine(self.state)
+
     def resample(self, key: int) -> None:
+        """Copy particles in proportion to their weights, and jitter the copies apart."""
         old = self.state
         new = self._spare
-        self._choose(self.weight, key, self._ancestors, self._shares)
+        self._choose_ancestors(self.weight, key, self._ancestors, self._shares)
         resampling.gather(old, self._ancestors, new)
-        if self._jitter and (not self._every_row or key // PER_ROW % _ROWS_PER_JITTER == 0):
+        if self._jitter and (not self._every_row or key // keys.PER_ROW % _ROWS_PER_JITTER == 0):
+            jitter_key = key + keys.JITTER
             for row in self._smooth_rows:
                 mean, sd = self.moments(old[row])
                 sd *= self._inflation(row, sd, _UPDATES_PER_JITTER if self._every_row else 1)
-                jitter(new[row], mean, sd, self._jitter, key + 1, self.scratch, self.trial)
+                jitter(new[row], mean, sd, self._jitter, jitter_key, self.scratch, self._trial)
             self._confine(new)
         self.state = new
         self._spare = old
-        self.total = float(self.size)
-        resampling.even_out(self.penalty, self.weight)
+        resampling.even_out(self.neg_log_weight, self.weight)
+        self.total_weight = float(self.size)
+        self.degenerate = False
 
     def even_sample(self, key: int) -> Indices:
         """Particles that stand for the cloud with equal weights. The array is only lent."""
@@ -158,6 +195,6 @@ class Cloud:
         return self._ancestors
 
     def _inflation(self, row: int, sd: float, updates: int) -> float:
-        """Each update adds sampling error of about 1/N to a row's variance, and takes as much
-        from the variance that the cloud shows. Nothing else would repay a constant row."""
+        """Resampling shrinks a static parameter's variance by about 1/N each time, and adds as
+        much sampling error. Restore both, but never beyond the prior's sd."""
         return 1.0 + updates / self.size if sd < self._constant_rows.get(row, 0.0) else 1.0

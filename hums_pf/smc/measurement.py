@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from hums_pf.config.section import Section
-from hums_pf.models.interface import Scope
-from hums_pf.models.noise import read_dof
+from hums_pf.config.section import Section, read_dof
 from hums_pf.support.curve import Curve
 
 
@@ -70,7 +68,8 @@ def _read_map(table: Section) -> MeasurementMap:
     return MeasurementMap(damage, feature, beyond)
 
 
-def read_measurement(root: Section, scope: Scope) -> Measurement:
+def read_measurement(root: Section, scale: float) -> Measurement:
+    """`scale` is the damage of a whole life, from which the defaults are taken."""
     table = root.section("measurement")
     falls = "gauge_falls_from" in table
     return Measurement(
@@ -82,6 +81,6 @@ def read_measurement(root: Section, scope: Scope) -> Measurement:
         offset_sd=table.number("offset_sd", 0.0, at_least=0),
         offset_cycles=table.number("offset_cycles", 0.0, above=0),
         gain_sd=table.number("gain_sd", 0.0, at_least=0, at_most=2),
-        gauge_sd=table.number("gauge_sd", 0.005 * scope.scale, at_least=1e-30),
+        gauge_sd=table.number("gauge_sd", 0.005 * scale, at_least=1e-30),
         gauge_falls_from=table.number("gauge_falls_from") if falls else None,
     )

@@ -1,18 +1,17 @@
 """What each particle expects the sensor to read: offset + gain * h(damage).
 
-A model with a measurement model of its own subclasses `Sensor`, and its Dynamics `SensedDynamics`.
+A model whose reading depends on more than the damage returns a subclass from `Dynamics.sensor`.
 """
 
 import math
-from abc import abstractmethod
 
 from hums_pf import portable
+from hums_pf.kernels import keys
 from hums_pf.kernels.curves import interpolate
 from hums_pf.kernels.draws import add_normal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
 from hums_pf.kernels.moments import clamp, stretch
-from hums_pf.models.interface import Dynamics
 from hums_pf.smc.cloud import Cloud, Expectation
 from hums_pf.smc.measurement import Measurement, MeasurementMap
 
@@ -44,7 +43,7 @@ class Sensor:
             add_normal(state[self._offset_row], self._measurement.offset_sd, key)
         if self._gain_row:
             state[self._gain_row] = 1.0
-            add_normal(state[self._gain_row], self._measurement.gain_sd, key + 1)
+            add_normal(state[self._gain_row], self._measurement.gain_sd, key + keys.SENSOR_GAIN)
 
     def constant_rows(self) -> dict[int, float]:
         priors = {
@@ -118,11 +117,3 @@ class Sensor:
     def _fill_typical(self, state: Doubles, out: Doubles) -> None:
         """What a sensor with no offset or gain of its own would read."""
         interpolate(self.map.curve.segments, state[0], out)
-
-
-class SensedDynamics(Dynamics):
-    """Dynamics whose state bears on the reading through more than the damage."""
-
-    @abstractmethod
-    def sensor(self, measurement: Measurement, particles: int) -> Sensor:
-        """The sensor that the filter is to use with this state."""

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hums_pf import Monitor
-from hums_pf.filtering.gauge import warp_map
+from hums_pf.filtering.map_revision import warp_map
 from hums_pf.smc.measurement import MeasurementMap
 from tests.support.models import calibration, feed, noisy, reference_crack, reference_monitor
 

@@ -7,7 +7,7 @@ from hums_pf.kernels.curves import interpolate
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import weighted_moments
 from hums_pf.kernels.rejuvenation import jitter
-from hums_pf.kernels.weights import normalise, penalise
+from hums_pf.kernels.weights import add_log_likelihood, normalise
 from hums_pf.support.curve import Curve
 
 
@@ -34,7 +34,7 @@ def test_interpolation_by_sweeps_and_by_search(knots):
 @pytest.mark.parametrize("dof", [0.0, 4.0])
 def test_weights_follow_the_likelihood(dof):
     predicted, penalty, weight = np.linspace(0, 2, 500), singles(500), singles(500)
-    penalise(predicted, 1.2, 0.3, dof, singles(500), penalty)
+    add_log_likelihood(predicted, 1.2, 0.3, dof, singles(500), penalty)
     total, effective = normalise(penalty, weight)
     z = (predicted - 1.2) / 0.3
     expected = (1 + z * z / (dof - 2)) ** (-(dof + 1) / 2) if dof else np.exp(-z * z / 2)
@@ -44,7 +44,7 @@ def test_weights_follow_the_likelihood(dof):
 
 def test_a_reading_far_from_every_particle_leaves_the_nearest_with_weight_one():
     penalty, weight = singles(50), singles(50)
-    penalise(np.linspace(0, 1, 50), 1000.0, 1e-3, 0.0, singles(50), penalty)
+    add_log_likelihood(np.linspace(0, 1, 50), 1000.0, 1e-3, 0.0, singles(50), penalty)
     assert normalise(penalty, weight) == (1.0, 1.0)
     assert weight[-1] == 1
 

@@ -25,7 +25,7 @@ from tools.endurance.rig import CheckFailed, require
 _CORTEX_M4 = {"arm-none-eabi-gcc": "gcc-arm-none-eabi", "qemu-system-arm": "qemu-system-arm"}
 _HOT_KERNELS = (
     *("fill_normal_pair", "_power_rate", "_two_tip_rate", "interpolate", "take_step"),
-    *("survey", "penalise", "normalise", "comb", "jitter"),
+    *("predicted_moments", "add_log_likelihood", "normalise", "comb", "jitter"),
     *("plan_stride", "take_stride", "note_crossings", "finish_passage"),
 )
 _PARTICLES = 203  # emulated arithmetic is slow; an odd count reaches the end of each vector loop

@@ -12,14 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from hums_pf import Calibration, InputError
+from hums_pf import Calibration, InputError, Monitor
 from hums_pf.calibration import calibration_from_document
 from hums_pf.ground.evaluation.predictors import monitor_predictor
 from hums_pf.ground.evaluation.protocol import Protocol, compare
 from hums_pf.ground.fitting.writing.draft import Draft, Settings, rounded
 from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet, Run
-from hums_pf.monitor.tracker import Tracker
 from hums_pf.support.arrays import Floats
 
 _STEPS = 5  # the paper's
@@ -86,14 +85,15 @@ def _prediction_errors(draft: Draft, fleet: Fleet, seed: int) -> Floats:
     idle = _with_loop(draft, {"loop": 1, "threshold": 1e30, "max_walk_sd": own_walk_sd})
     errors = []
     for run in _spread_over(fleet.runs, 5 * _TRIAL_UNITS, 10 * _TRIAL_ROWS):
-        tracker = Tracker(idle, seed, _PARTICLES)
+        monitor = Monitor(idle, seed, _PARTICLES)
         end = fleet.end_of_life(run)
         for cycle, values, load in zip(run.cycle, run.features, run.load, strict=True):
             if end is not None and cycle > end:
                 break
-            tracker.take(float(cycle), tuple(values.tolist()), float(load), None)
-            if tracker.loop and tracker.loop.error is not None:
-                errors.append(tracker.loop.error)
+            monitor.observe(cycle, values, load)
+            error = monitor.details()["prediction_error"]
+            if error is not None:
+                errors.append(error)
     return np.array(errors)
 
 

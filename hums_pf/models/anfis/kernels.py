@@ -1,4 +1,4 @@
-"""Moving ANFIS particles by up to one step. `anfis_network.Network.growth` is the plain version."""
+"""Moving ANFIS particles by up to one step. `network.Network.growth` is the plain version."""
 
 import math
 

@@ -14,10 +14,10 @@ import numpy as np
 from hums_pf import portable
 from hums_pf.config.section import Section
 from hums_pf.kernels.curves import interpolate
-from hums_pf.kernels.draws import add_normal
 from hums_pf.kernels.jit import Doubles, Singles
 from hums_pf.kernels.memory import doubles, singles
-from hums_pf.kernels.moments import clamp, moments, weighted_moments
+from hums_pf.kernels.moments import weighted_moments
+from hums_pf.models.alpha import Alpha, AlphaRows
 from hums_pf.models.anfis import kernels
 from hums_pf.models.anfis.kernels import DAMAGE, GROWN, LAGS, LOG_ALPHA
 from hums_pf.models.anfis.network import MOST_ORDER, Network
@@ -31,7 +31,7 @@ MOST_STEPS_IN_A_LIFE = 2000
 # than the last and holds its growth, which bounds the work whatever the gap or the load.
 _EXACT_LIVES = 4
 _LONG_STRIDES = (*(float(int(portable.power(1.25, at))) for at in range(4, 51)), MOST_STEPS)
-_LOG_ALPHA_RANGE = 7.0
+_LOG_ALPHA_RANGE = 7.0  # alpha stays within about a factor of 1,000 of its mean
 _CURVE_KNOTS = 32
 
 
@@ -43,12 +43,17 @@ class Anfis(Model):
         table = root.section("model")
         alpha = root.section("alpha", required=False)
         self.network = network = Network(table)
-        self.alpha_mean = alpha.number("mean", 1.0, at_least=1e-3, at_most=1e3)
-        self.alpha_sd = alpha.number("sd", 0.0, at_least=0, at_most=5)
-        self.walk_sd = alpha.number("walk_sd", 0.0, at_least=0, at_most=1e6)
+        self.alpha = Alpha(
+            scale="log",
+            mean=alpha.number("mean", 1.0, at_least=1e-3, at_most=1e3),
+            sd=alpha.number("sd", 0.0, at_least=0, at_most=5),
+            walk_sd=alpha.number("walk_sd", 0.0, at_least=0, at_most=1e6),
+        )
+        centre = portable.log(self.alpha.mean)
+        self.log_alpha_limits = (centre - _LOG_ALPHA_RANGE, centre + _LOG_ALPHA_RANGE)
         self.process = read_process(root)
         damages, growths = _typical_life(table, network, scope)
-        self.exact_steps = _EXACT_LIVES * math.ceil(len(damages) / min(self.alpha_mean, 1.0) + 8)
+        self.exact_steps = _EXACT_LIVES * math.ceil(len(damages) / min(self.alpha.mean, 1.0) + 8)
         self.exact_steps = min(self.exact_steps, _EXACT_LIVES * MOST_STEPS_IN_A_LIFE)
         every = math.ceil(len(damages) / _CURVE_KNOTS)
         # The growth with which a typical unit arrives at each damage.
@@ -60,7 +65,7 @@ class Anfis(Model):
         network = self.network
         growth = network.growth(damage, [self.typical_growth(damage)] * (network.order - 1))
         factor = self.load.factor(self.load.planned if load is None else load)
-        return self.alpha_mean * factor * growth / network.step
+        return self.alpha.mean * factor * growth / network.step
 
     def dynamics(self, particles: int) -> Dynamics:
         return AnfisDynamics(self, particles)
@@ -88,7 +93,7 @@ def _typical_life(
 def _kernel_settings(model: Anfis) -> Doubles:
     network = model.network
     process = model.process
-    centre = portable.log(model.alpha_mean)
+    lowest, highest = model.log_alpha_limits
     root_step = math.sqrt(network.step)
     settings = np.zeros(kernels.SETTINGS)
     for entry, value in {
@@ -101,15 +106,15 @@ def _kernel_settings(model: Anfis) -> Doubles:
         kernels.SD: process.sd * root_step / network.width,
         kernels.RELATIVE_SD: process.relative_sd * root_step,
         kernels.GROWTH_VARIANCE: process.growth_sd * process.growth_sd / network.width,
-        kernels.MIN_LOG_ALPHA: centre - _LOG_ALPHA_RANGE,
-        kernels.MAX_LOG_ALPHA: centre + _LOG_ALPHA_RANGE,
+        kernels.MIN_LOG_ALPHA: lowest,
+        kernels.MAX_LOG_ALPHA: highest,
     }.items():
         settings[entry] = value
     return settings
 
 
 class AnfisDynamics(Dynamics):
-    discrete_rows = 1  # the phase
+    unjittered_rows = 1  # the phase
 
     def __init__(self, model: Anfis, particles: int) -> None:
         super().__init__(model)
@@ -118,7 +123,7 @@ class AnfisDynamics(Dynamics):
         self._settings = _kernel_settings(model)
         self._step = network.step
         self.rows = LAGS + network.order
-        self.walk_sd = model.walk_sd
+        self.walk_sd = model.alpha.walk_sd
         self._phase = self.rows - 1
         self._premises = np.hstack([network.centres, network.slopes]).astype(np.float32)
         self._rules = np.zeros((len(network.rules), MOST_ORDER + 1), np.float32)
@@ -127,10 +132,10 @@ class AnfisDynamics(Dynamics):
         self._draws = Draws(2, particles, model.process.dof)
         self._steps = doubles(particles)
         self._scratch = self._draws.values[0]
+        self._alpha = AlphaRows(model.alpha, LOG_ALPHA, model.log_alpha_limits, self._scratch)
 
     def start(self, state: Doubles, key: int) -> None:
-        state[LOG_ALPHA] = portable.log(self._model.alpha_mean)
-        add_normal(state[LOG_ALPHA], self._model.alpha_sd, key)
+        self._alpha.start(state, key)
         state[GROWN] = state[self._phase] = 0.0
         state[LAGS : self._phase] = self._model.typical_growth.y[0]
 
@@ -167,8 +172,7 @@ class AnfisDynamics(Dynamics):
 
     def confine(self, state: Doubles) -> None:
         super().confine(state)
-        settings = self._settings
-        clamp(state[LOG_ALPHA], settings[kernels.MIN_LOG_ALPHA], settings[kernels.MAX_LOG_ALPHA])
+        self._alpha.confine(state)
 
     def widen_damage(self, state: Doubles, sd: float, key: int) -> None:
         """A particle stays as far from the typical growth at its new damage as at its old."""
@@ -186,16 +190,14 @@ class AnfisDynamics(Dynamics):
         state[GROWN] += typical
 
     def reopen_growth(self, state: Doubles, relative_sd: float, key: int) -> None:
-        sd = moments(state[LOG_ALPHA], self._scratch)[1]
-        add_normal(state[LOG_ALPHA], math.sqrt(max(relative_sd * relative_sd - sd * sd, 0.0)), key)
+        self._alpha.reopen(state, relative_sd, key)
 
     def constant_rows(self) -> dict[int, float]:
-        return {LOG_ALPHA: self._model.alpha_sd}
+        return self._alpha.constant_rows()
 
     def alpha(self, state: Doubles, weight: Singles) -> float:
         kernels.fill_alpha(state[LOG_ALPHA], self._steps)
         return weighted_moments(self._steps, weight, self._scratch)[0]
 
     def shift_alpha(self, state: Doubles, weight: Singles, change: float) -> None:
-        state[LOG_ALPHA] += portable.log(max(1.0 + change / self.alpha(state, weight), 0.5))
-        self.confine(state)
+        self._alpha.shift(state, self.alpha(state, weight), change)

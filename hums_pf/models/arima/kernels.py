@@ -1,6 +1,6 @@
 """Moving ARIMA particles: through part of a step, or over many whole steps at once.
 
-The state has the rows of `arima_system`, then the current step's shock so far, then its phase.
+The state has the rows of `system`, then the current step's shock so far, then its phase.
 """
 
 import math
@@ -30,7 +30,7 @@ def _combine(weights: Doubles, state: Doubles, out: Doubles) -> None:
 
 
 @kernel
-def creep(
+def partial_step(
     state: Doubles,
     transitions: Doubles,
     gain: Doubles,
@@ -75,12 +75,12 @@ def creep(
 
 
 @kernel
-def leap(
+def whole_steps(
     state: Doubles,
     move: Doubles,
     root: Doubles,
     sd: float,
-    wobble: float,
+    bridge_sd: float,
     limits: tuple[float, float],
     steps: Doubles,
     draws: Singles,
@@ -96,12 +96,12 @@ def leap(
             _add_rows(root[row], draws, sd, work[row])
     damage = state[DAMAGE]
     growth = work[DAMAGE]
-    stray = f32(min(sd * wobble, 1e30))
+    noise_sd = f32(min(sd * bridge_sd, 1e30))
     for particle in range(steps.size):
         moves = steps[particle] > 0.0
         moved = at_most(at_least(damage[particle] + growth[particle], low), high)
         damage[particle] = select(moves, moved, damage[particle])
-        spread[particle] = select(moves, stray, ZERO)
+        spread[particle] = select(moves, noise_sd, ZERO)
     for row in range(DRIFT + 1, size):
         memory = state[row]
         renewed = work[row]

@@ -2,22 +2,21 @@
 
     w[k] = constant + ar[1] w[k-1] + ... + shock[k] + ma[1] shock[k-1] + ...
 
-The model is linear, so any number of steps is taken exactly in a few moves (`arima_system`).
+The model is linear, so any number of steps is taken exactly in a few moves (`system`).
 `stepping` says what happens between steps, and how load counts.
 """
 
 import math
 
 from hums_pf import portable
-from hums_pf.config.section import Section
+from hums_pf.config.section import Section, read_dof
 from hums_pf.kernels.draws import add_normal, fill_lognormal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
 from hums_pf.kernels.moments import clamp, moments
-from hums_pf.models.arima.kernels import add_about_one, creep, fill_correlated, leap
+from hums_pf.models.arima.kernels import add_about_one, fill_correlated, partial_step, whole_steps
 from hums_pf.models.arima.system import DRIFT, GROWTH, LEVELS, build_system, is_stationary
 from hums_pf.models.interface import KEYS_PER_STRIDE, MOST_STRIDES, Course, Dynamics, Model, Scope
-from hums_pf.models.noise import read_dof
 from hums_pf.models.stepping import MOST_STEPS, WHOLE, Draws, plan_steps
 
 MOST_TERMS = 5
@@ -26,7 +25,7 @@ MOST_TERMS = 5
 # draws, which keeps a comparison between loads free of sampling noise.
 _REPEATS = (6,) * 16 + (3,) * 8 + (1,) * (LEVELS - 24)
 _MOST_SCHEDULED = sum(_REPEATS) + LEVELS + 4
-_CREEP = -1  # in a schedule: a stride within one step
+_PARTIAL_STEP = -1  # in a schedule: a stride within one step
 
 
 class Arima(Model):
@@ -80,17 +79,17 @@ def _schedule(steps: float, longest: float) -> list[int]:
     """log2 of each stride, for courses of up to `steps`: rising, then falling to fit any rest."""
     left = int(steps)
     highest = max(int(longest).bit_length() - 1, 0)
-    levels = [_CREEP]
+    levels = [_PARTIAL_STEP]
     level = 0
     while level < highest and left >= (_REPEATS[level] + 2) << level:
         levels += [level] * _REPEATS[level]
         left -= _REPEATS[level] << level
         level += 1
-    return [*levels, *[level] * (left >> level), *range(level - 1, -1, -1), _CREEP]
+    return [*levels, *[level] * (left >> level), *range(level - 1, -1, -1), _PARTIAL_STEP]
 
 
 class ArimaDynamics(Dynamics):
-    discrete_rows = 1  # the phase
+    unjittered_rows = 1  # the phase
 
     def __init__(self, model: Arima, particles: int) -> None:
         super().__init__(model)
@@ -140,7 +139,7 @@ class ArimaDynamics(Dynamics):
             course.load,
             step,
             float(1 << max(level, 0)),
-            level != _CREEP,
+            level != _PARTIAL_STEP,
             index == len(self._levels) - 1,
             course.left,
             course.span,
@@ -157,10 +156,10 @@ class ArimaDynamics(Dynamics):
         steps = min(course.length * load_factor / self._model.step, MOST_STEPS)
         first = min(steps, 1.0 - course.state.item(self._phase, 0))
         whole = int(steps - first + (1.0 - WHOLE))
-        moves = [(_CREEP, first)]
+        moves = [(_PARTIAL_STEP, first)]
         moves += [(at, 1 << at) for at in range(whole.bit_length()) if whole >> at & 1]
         if steps - first - whole > 1.0 - WHOLE:
-            moves.append((_CREEP, steps - first - whole))
+            moves.append((_PARTIAL_STEP, steps - first - whole))
         for index, (level, length) in enumerate(moves):
             self._steps.fill(length)
             self._move(course, level, key + KEYS_PER_STRIDE * index)
@@ -171,14 +170,14 @@ class ArimaDynamics(Dynamics):
         system = self._system
         state = course.state
         sd = 0.0 if course.noise == "none" else self._model.shock_sd
-        self._draws.fill(course.noise, self._steps, key, every_row=level != _CREEP)
+        self._draws.fill(course.noise, self._steps, key, every_row=level != _PARTIAL_STEP)
         arrays = (self._steps, self._draws.values, self._work, course.spread)
-        if level == _CREEP:
-            creep(state, system.transitions, system.gain, sd, self.limits, *arrays)
+        if level == _PARTIAL_STEP:
+            partial_step(state, system.transitions, system.gain, sd, self.limits, *arrays)
         else:
             move = system.transitions[level]
             root = system.roots[level]
-            leap(state, move, root, sd, system.wobbles[level], self.limits, *arrays)
+            whole_steps(state, move, root, sd, system.bridge_sds[level], self.limits, *arrays)
 
     def confine(self, state: Doubles) -> None:
         super().confine(state)

@@ -27,7 +27,7 @@ class System:
     gain: Doubles
     transitions: Doubles
     roots: Doubles  # lower Cholesky factors of the noise that a move adds
-    wobbles: tuple[float, ...]  # sd of the Brownian noise that strays as far within the move
+    bridge_sds: tuple[float, ...]  # sd of the Brownian noise that strays as far within the move
     resting: Doubles  # Cholesky factor of the memory's stationary covariance
 
 
@@ -48,7 +48,7 @@ def build_system(ar: Sequence[float], differences: int, ma: Sequence[float]) -> 
     noise = [[first * second for second in gain] for first in gain]
     transitions = []
     roots = []
-    wobbles = [1.0]
+    bridge_sds = [1.0]
     for _ in range(LEVELS):
         transitions.append(move)
         roots.append(_cholesky(noise))
@@ -62,11 +62,11 @@ def build_system(ar: Sequence[float], differences: int, ma: Sequence[float]) -> 
         move = _times_transpose(move, [list(column) for column in zip(*move, strict=True)])
         # A Brownian bridge has a quarter of its variance left at the midpoint.
         unseen = midway - shared * shared / max(noise[DAMAGE][DAMAGE], 1e-300)
-        wobbles.append(2 * math.sqrt(max(unseen, 0.0)))
+        bridge_sds.append(2 * math.sqrt(max(unseen, 0.0)))
     first = 1 + differences
     resting = _cholesky([row[first:] for row in noise[first:]])
     return System(
-        np.array(gain), np.array(transitions), np.array(roots), tuple(wobbles), np.array(resting)
+        np.array(gain), np.array(transitions), np.array(roots), tuple(bridge_sds), np.array(resting)
     )
 
 

@@ -20,7 +20,7 @@ def read_knots(table: Section, key: str) -> tuple[float, ...]:
 def reach_curve(knots: Sequence[float], steepness: Sequence[float], scale: float) -> Curve:
     """The reach of a law whose log has slope `steepness` at most, between each pair of knots.
 
-    It shrinks ahead of a steep stretch, so that no stride starts on the flat and leaps it.
+    It shrinks ahead of a steep stretch, so that no stride starts on the flat and passes over it.
     """
     allowed = [min(RATE_CHANGE / slope, scale) if slope else scale for slope in steepness]
     reach = [min(pair) for pair in zip([scale, *allowed], [*allowed, scale], strict=True)]

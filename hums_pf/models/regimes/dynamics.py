@@ -1,23 +1,22 @@
-"""Moves particles through their regimes. The arithmetic is in `regimes_kernels`."""
+"""Moves particles through their regimes. The arithmetic is in `kernels`."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hums_pf import portable
-from hums_pf.kernels.draws import add_normal, fill_epanechnikov, fill_normal_pair
+from hums_pf.kernels import keys
+from hums_pf.kernels.draws import fill_epanechnikov, fill_normal_pair
 from hums_pf.kernels.jit import Doubles, Singles
 from hums_pf.kernels.memory import doubles, singles
-from hums_pf.kernels.moments import clamp, moments, weighted_moments
-from hums_pf.models.interface import KEYS_PER_STRIDE, Course
+from hums_pf.kernels.moments import moments, weighted_moments
+from hums_pf.models.alpha import ALPHA_RANGE, AlphaRows, widen_to
+from hums_pf.models.interface import KEYS_PER_STRIDE, Course, Dynamics, Model
 from hums_pf.models.regimes import kernels
 from hums_pf.models.regimes.sensor import RegimeSensor, fill_shares
+from hums_pf.models.regimes.spec import RegimeSpec
 from hums_pf.smc.measurement import Measurement
-from hums_pf.smc.sensor import SensedDynamics, Sensor
-
-if TYPE_CHECKING:
-    from hums_pf.models.regimes.model import Regimes
+from hums_pf.smc.sensor import Sensor
 
 _STRIDES = 128
 _MOST_SWITCHES = 600
@@ -28,7 +27,7 @@ _LIVES_ALLOWED_FOR = 2
 _DILATIONS = (*(portable.power(2.0, index * (index + 16) / 96) for index in range(63)), math.inf)
 _STRIDES_PER_SCALE = 16
 _WALK_PER_STRIDE = 0.15
-_ALPHA_RANGE = portable.log(1e6)
+_LOG_ALPHA_RANGE = portable.log(ALPHA_RANGE)
 _NEVER = 3e38  # the entry to a regime that a typical life does not visit
 
 
@@ -37,12 +36,12 @@ def _running_sums(shares: list[float]) -> list[float]:
     return [math.fsum(shares[:end]) / math.fsum(shares) for end in range(1, len(shares))]
 
 
-def _regime_table(model: "Regimes") -> Singles:
-    table = np.zeros((kernels.CHANCES + len(model.regimes) - 1, len(model.regimes)), np.float32)
-    for index, regime in enumerate(model.regimes):
+def _regime_table(spec: RegimeSpec) -> Singles:
+    table = np.zeros((kernels.CHANCES + len(spec.regimes) - 1, len(spec.regimes)), np.float32)
+    for index, regime in enumerate(spec.regimes):
         shape, scale = regime.weibull()
         ends = regime.duration < math.inf
-        entry = model.entries.get(index, _NEVER)
+        entry = spec.entries.get(index, _NEVER)
         growth = regime.damage_after(entry, regime.duration) - entry if ends else 0.0
         for row, value in {
             kernels.RATE: regime.rate,
@@ -60,79 +59,86 @@ def _regime_table(model: "Regimes") -> Singles:
     return table
 
 
-class RegimeDynamics(SensedDynamics):
+class RegimeDynamics(Dynamics):
     rows = kernels.STATE_ROWS
-    discrete_rows = 2  # a clock means nothing apart from its regime, so neither is blended
+    unjittered_rows = 2  # a clock means nothing apart from its regime, so neither is blended
 
-    def __init__(self, model: "Regimes", particles: int) -> None:
+    def __init__(self, model: Model, spec: RegimeSpec, particles: int) -> None:
         super().__init__(model)
-        self._model = model
-        self._table = _regime_table(model)
+        self._spec = spec
+        self._scale = model.scope.scale
+        self._table = _regime_table(spec)
         self._work = singles(kernels.WORK_ROWS, particles)
         self._draws = self._work[kernels.DAMAGE_DRAW], self._work[kernels.WALK_DRAW]
         self._scratch = self._work[kernels.FIRST]
-        self._alpha = doubles(particles)
-        self._shares = np.zeros(len(model.regimes))
-        self._columns = [f"p_regime_{regime.name}" for regime in model.regimes]
-        self._centre = portable.log(model.alpha.mean)
-        self.walk_sd = model.alpha.walk_sd
-        self._lasting_limits = (self._centre - _ALPHA_RANGE, self._centre + _ALPHA_RANGE)
+        self._alphas = doubles(particles)
+        self._shares = np.zeros(len(spec.regimes))
+        self._columns = [f"p_regime_{regime.name}" for regime in spec.regimes]
+        self.walk_sd = spec.alpha.walk_sd
+        centre = portable.log(spec.alpha.mean)
+        limits = (centre - _LOG_ALPHA_RANGE, centre + _LOG_ALPHA_RANGE)
+        self._alpha = AlphaRows(spec.alpha, kernels.LASTING, limits, self._scratch)
         self._settings = np.zeros(kernels.SETTINGS)
-        self._settings[: kernels.WALK_SD] = (*self.limits, *self._lasting_limits)
-        self._switches = any(regime.duration < math.inf for regime in model.regimes)
+        self._settings[: kernels.WALK_SD] = (*self.limits, *limits)
+        self._switches = any(regime.duration < math.inf for regime in spec.regimes)
         scope = model.scope
-        speed = (
-            model.mean_rate(scope.start + scope.scale / 2, model.load.nominal) / model.alpha.mean
-        )
+        speed = model.mean_rate(scope.start + scope.scale / 2, model.load.nominal) / spec.alpha.mean
         life = scope.scale / max(speed, scope.scale / scope.horizon)
-        switches = _LIVES_ALLOWED_FOR * life * model.switch_rate
+        switches = _LIVES_ALLOWED_FOR * life * spec.switch_rate
         self._most_switches = int(min(max(switches, _STRIDES), _MOST_SWITCHES))
         self._forecast_dilation = max(switches / _MOST_SWITCHES, 1.0)
-        self._strides = _STRIDES + len(_DILATIONS) + model.recurs * self._most_switches
-        self._diffusion = max(regime.process_sd for regime in model.regimes) / model.scope.scale
-        self._eager = False
+        self._strides = _STRIDES + len(_DILATIONS) + spec.recurs * self._most_switches
+        self._diffusion = max(regime.process_sd for regime in spec.regimes) / model.scope.scale
+        self._oversample_switches = False
 
     def sensor(self, measurement: Measurement, particles: int) -> Sensor:
-        # Only a sensor can collect the toll; and mixing keeps every regime in mind without it.
-        self._eager = self._switches and not self._model.mixing
-        toll = self._work[kernels.TOLL] if self._eager else None
-        return RegimeSensor(measurement, self._model, particles, toll, self._mix)
+        # Only the filter's cloud has weights to correct, and mixing keeps every regime alive.
+        self._oversample_switches = self._switches and not self._spec.mixing
+        importance_correction = (
+            self._work[kernels.IMPORTANCE_CORRECTION] if self._oversample_switches else None
+        )
+        return RegimeSensor(measurement, self._spec, particles, importance_correction, self._mix)
 
     def start(self, state: Doubles, key: int) -> None:
-        state[kernels.LASTING] = self._centre
-        add_normal(state[kernels.LASTING], self._model.alpha.sd, key)
-        chances = np.array(_running_sums([regime.start for regime in self._model.regimes]))
+        self._alpha.start(state, key)
+        chances = np.array(_running_sums([regime.start for regime in self._spec.regimes]))
         kernels.begin(state, self._table, self._work, chances, key + 1)
 
     def most_strides(self, course: Course) -> int:
         return self._strides + math.ceil(course.length / course.longest)
 
     def stride(self, course: Course, index: int, key: int) -> int:
-        most_growth = self._model.scope.scale / _STRIDES_PER_SCALE
+        most_growth = self._scale / _STRIDES_PER_SCALE
         return self._stride(course, index, key, most_growth, self._forecast_dilation, False)
 
-    def travel(self, course: Course, key: int, eager: bool = False) -> None:
+    def travel(self, course: Course, key: int, oversample: bool = False) -> None:
         """With no crossing to look for, a stride may be as long as its regime."""
         course.left.fill(course.length)
-        model = self._model
-        slowed = 1.0
-        if model.recurs:
-            work = course.length * float(course.load.max()) * model.alpha.mean
-            slowed = max(work * model.switch_rate / self._most_switches, 1.0)
+        spec = self._spec
+        dilated = 1.0
+        if spec.recurs:
+            work = course.length * float(course.load.max()) * spec.alpha.mean
+            dilated = max(work * spec.switch_rate / self._most_switches, 1.0)
         for index in range(self.most_strides(course)):
             first_key = key + KEYS_PER_STRIDE * index
             travelling = self._stride(
-                course, index, first_key, math.inf, slowed, eager and not index
+                course, index, first_key, math.inf, dilated, oversample and not index
             )
             if not (travelling or course.exhaustive):
                 break
 
     def advance(self, course: Course, load_factor: float, key: int) -> None:
         course.load.fill(load_factor)
-        self.travel(course, key, self._eager)
+        self.travel(course, key, self._oversample_switches)
 
     def _stride(
-        self, course: Course, index: int, key: int, most_growth: float, slowed: float, eager: bool
+        self,
+        course: Course,
+        index: int,
+        key: int,
+        most_growth: float,
+        dilated: float,
+        oversample: bool,
     ) -> int:
         state = course.state
         table = self._table
@@ -156,7 +162,7 @@ class RegimeDynamics(SensedDynamics):
             course.span,
         )
         ended = self._switches and kernels.end_regimes(
-            state, table, work, slowed * dilation, eager, key, course.span
+            state, table, work, dilated * dilation, oversample, key, course.span
         )
         if course.noise == "model":
             fill_normal_pair(*self._draws, key + 1)
@@ -174,35 +180,36 @@ class RegimeDynamics(SensedDynamics):
         return travelling
 
     def _mix(self, state: Doubles, key: int) -> None:
-        kernels.reseat(state, self._table, self._work, self._model.mixing, -1, key)
+        kernels.reseat(state, self._table, self._work, self._spec.mixing, -1, key)
 
     def confine(self, state: Doubles) -> None:
         super().confine(state)
-        clamp(state[kernels.LASTING], *self._lasting_limits)
+        self._alpha.confine(state)
 
     def widen_damage(self, state: Doubles, sd: float, key: int) -> None:
         """A part that is much more worn than was thought is probably in another regime too."""
         super().widen_damage(state, sd, key)
-        doubt = min(2 * sd / self._model.scope.scale, 0.5 if self._model.recurs else 1.0)
-        first = min(self._model.entries, default=-1)
-        kernels.reseat(state, self._table, self._work, doubt, first, key + 2)
+        share_moved = min(2 * sd / self._scale, 0.5 if self._spec.recurs else 1.0)
+        first = min(self._spec.entries, default=-1)
+        kernels.reseat(state, self._table, self._work, share_moved, first, key + keys.WIDEN_REGIME)
 
     def reopen_growth(self, state: Doubles, relative_sd: float, key: int) -> None:
-        """Unless parts are known to differ for good, only the present regime's rate is doubted."""
-        row = state[kernels.LASTING if self._model.alpha.sd or self.walk_sd else kernels.VISIT]
-        sd = moments(row, self._scratch)[1]
-        add_normal(row, math.sqrt(max(relative_sd * relative_sd - sd * sd, 0.0)), key)
+        """Unless parts are known to differ for good, only the present regime's rate reopens."""
+        if self._spec.alpha.sd or self.walk_sd:
+            self._alpha.reopen(state, relative_sd, key)
+        else:
+            visit = state[kernels.VISIT]
+            widen_to(visit, relative_sd, moments(visit, self._scratch)[1], key)
 
     def constant_rows(self) -> dict[int, float]:
-        return {kernels.LASTING: self._model.alpha.sd}
+        return self._alpha.constant_rows()
 
     def alpha(self, state: Doubles, weight: Singles) -> float:
-        kernels.fill_alpha(state, self._alpha)
-        return weighted_moments(self._alpha, weight, self._scratch)[0]
+        kernels.fill_alpha(state, self._alphas)
+        return weighted_moments(self._alphas, weight, self._scratch)[0]
 
     def shift_alpha(self, state: Doubles, weight: Singles, change: float) -> None:
-        state[kernels.LASTING] += portable.log(max(1.0 + change / self.alpha(state, weight), 0.5))
-        self.confine(state)
+        self._alpha.shift(state, self.alpha(state, weight), change)
 
     def details(self, state: Doubles, weight: Singles) -> dict[str, float]:
         fill_shares(state[kernels.REGIME], weight, self._scratch, self._shares)

@@ -2,7 +2,7 @@
 
 Within a regime  d(damage) = pace * (rate + relative_rate * damage) dt + noise,  which has an exact
 solution, and a stride ends exactly where the regime does. So the result depends on neither the
-spacing of the rows nor the length of the strides. Alpha and the load hurry the regime's clock as
+spacing of the rows nor the length of the strides. Alpha and the load speed up the regime's clock as
 much as they do the growth.
 """
 
@@ -38,9 +38,19 @@ RATE, RELATIVE_RATE, RATE_SD, PROCESS_SD, SHAPE, PER_SCALE, DURATION, ENTRY, CLO
 )
 CHANCES = 9
 # Rows of the work array.
-DAMAGE_DRAW, WALK_DRAW, HURRY, SPEED, STEEPNESS, CHANGED, TARGET, FIRST, SECOND, THIRD, TOLL = (
-    range(11)
-)
+(
+    DAMAGE_DRAW,
+    WALK_DRAW,
+    PACE,
+    SPEED,
+    STEEPNESS,
+    CHANGED,
+    TARGET,
+    FIRST,
+    SECOND,
+    THIRD,
+    IMPORTANCE_CORRECTION,
+) = range(11)
 WORK_ROWS = 11
 # Entries of the settings array.
 MIN_DAMAGE, MAX_DAMAGE, MIN_LASTING, MAX_LASTING, WALK_SD, WALK_SPAN = range(6)
@@ -52,9 +62,9 @@ _SPEED_CHANGE = f32(0.04)
 _TRAVELLED_SHARE = f32(0.02)
 # The filter tries a rare switch this many times too often, up to a share of the particles, and
 # lowers their weights to match. Some particles are then always ready for a switch when it comes.
-_EAGERNESS = f32(32)
-_MOST_EAGER = f32(0.04)
-_TOLL_FLOOR = f32(0.125)  # keeps every toll positive
+_OVERSAMPLING = f32(32)
+_MOST_OVERSAMPLED = f32(0.04)
+_CORRECTION_FLOOR = f32(0.125)  # keeps every correction positive
 _HUGE = f32(1e30)
 
 
@@ -103,15 +113,15 @@ def plan_stride(
     lasting = state[LASTING]
     visit = state[VISIT]
     regime = state[REGIME]
-    hurry = work[HURRY]
+    pace = work[PACE]
     speed = work[SPEED]
     steepness = work[STEEPNESS]
     own = work[FIRST]
     pick(table[RATE], regime, speed)
     pick(table[RELATIVE_RATE], regime, steepness)
     for particle in range(span.size):
-        hurry[particle] = exp(lasting[particle]) * load[particle]
-        own[particle] = exp(visit[particle]) * hurry[particle]
+        pace[particle] = exp(lasting[particle]) * load[particle]
+        own[particle] = exp(visit[particle]) * pace[particle]
     for particle in range(span.size):
         law = fma(steepness[particle], f32(damage[particle]), speed[particle])
         speed[particle] = at_most(own[particle] * at_least(law, ZERO), _HUGE)
@@ -121,9 +131,9 @@ def plan_stride(
     per_change = ONE / _SPEED_CHANGE if most_growth < math.inf else ZERO
     walk_span = f32(settings[WALK_SPAN])
     for particle in range(span.size):
-        haste = at_least(speed[particle] * per_growth, abs(steepness[particle]) * per_change)
+        per_span = at_least(speed[particle] * per_growth, abs(steepness[particle]) * per_change)
         moving = (damage[particle] < ceiling) & (speed[particle] > ZERO)
-        wanted = at_most(ONE / at_least(select(moving, haste, ZERO), TINY), walk_span)
+        wanted = at_most(ONE / at_least(select(moving, per_span, ZERO), TINY), walk_span)
         wanted = at_least(wanted, _TRAVELLED_SHARE * f32(length - left[particle]))
         stretched = f64(at_least(wanted, TINY)) * dilation
         span[particle] = at_most(at_most(stretched, longest), left[particle])
@@ -147,17 +157,18 @@ def end_regimes(
     table: Singles,
     work: Singles,
     dilation: float,
-    eager: bool,
+    oversample: bool,
     key: int,
     span: Doubles,
 ) -> int:
     """Cut each stride where its regime ends, marking that in CHANGED. Returns how many do.
 
-    If `eager`, TOLL is left with the penalty that each particle owes for it.
+    With `oversample`, rare switches are tried too often, and IMPORTANCE_CORRECTION is left with
+    the -log2 importance weight that puts this right.
     """
     clock = state[CLOCK]
     regime = state[REGIME]
-    hurry = work[HURRY]
+    pace = work[PACE]
     start = work[FIRST]
     way = work[SECOND]
     shape = work[THIRD]
@@ -168,25 +179,25 @@ def end_regimes(
     pick(table[SHAPE], regime, shape)
     slowed = f32(1.0 / dilation)
     for particle in range(span.size):
-        cycles = at_most(hurry[particle] * (slowed * f32(span[particle])), _HUGE)
+        cycles = at_most(pace[particle] * (slowed * f32(span[particle])), _HUGE)
         per_scale = start[particle]
         way[particle] = at_most(cycles * per_scale, _HUGE)
         start[particle] = f32(clock[particle]) * per_scale
         clock[particle] += f64(cycles)
     _fill_hazard(start, way, shape, hazard)
-    most_eager = _MOST_EAGER if eager else ZERO
+    most_oversampled = _MOST_OVERSAMPLED if oversample else ZERO
     count = np.int32(0)
-    toll = work[TOLL] if eager else changed
+    importance_correction = work[IMPORTANCE_CORRECTION] if oversample else changed
     for particle in range(span.size):
         chance = at_most(hazard[particle] * _mean_exp(-hazard[particle]), ONE)
-        tried = at_least(at_most(_EAGERNESS * chance, most_eager), chance)
+        tried = at_least(at_most(_OVERSAMPLING * chance, most_oversampled), chance)
         draw = uniform(source, particle)
         ends = draw <= tried
         odds = at_least(select(ends, tried, ONE - tried), TINY) / at_least(
             select(ends, chance, ONE - chance), TINY
         )
         hazard[particle] = select(ends, draw / odds, -ONE)  # now the chance of an earlier end
-        toll[particle] = _TOLL_FLOOR + log2(odds)
+        importance_correction[particle] = _CORRECTION_FLOOR + log2(odds)
         count += np.int32(ends)
     for particle in range(span.size):
         changed[particle] = select(hazard[particle] >= ZERO, ONE, ZERO)
@@ -221,7 +232,7 @@ def grow(
     """Move every particle by its `span`. Returns how many have cycles left."""
     damage = state[DAMAGE]
     lasting = state[LASTING]
-    hurry = work[HURRY]
+    pace = work[PACE]
     speed = work[SPEED]
     steepness = work[STEEPNESS]
     draw = work[DAMAGE_DRAW]
@@ -244,7 +255,7 @@ def grow(
         # Noise from early in the stride is amplified by the rest of it.
         noise = math.sqrt(cycles) * math.sqrt(mean * fma(HALF * exponent, mean, ONE))
         noise = at_most(spread[particle] * noise, _HUGE)
-        spread[particle] = select(noisy & (hurry[particle] > ZERO), noise, ZERO)
+        spread[particle] = select(noisy & (pace[particle] > ZERO), noise, ZERO)
         steepness[particle] = mean
     low = settings[MIN_DAMAGE]
     high = settings[MAX_DAMAGE]

@@ -6,26 +6,23 @@ each other by the likelihood too, or else by the reading's fuzzy membership of e
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hums_pf import portable
+from hums_pf.kernels import keys
 from hums_pf.kernels.elementary import exp2, log2
 from hums_pf.kernels.intrinsics import at_most, bits_of, select, single_of, sum_of_products
 from hums_pf.kernels.jit import ZERO, Doubles, Singles, f32, f64, kernel
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import weighted_moments
-from hums_pf.kernels.weights import normalise, penalise
+from hums_pf.kernels.weights import INFINITY_BITS, add_log_likelihood
 from hums_pf.models.regimes.kernels import REGIME, STATE_ROWS, pick
+from hums_pf.models.regimes.spec import RegimeSpec
 from hums_pf.smc.cloud import Cloud, Expectation
 from hums_pf.smc.measurement import Measurement
 from hums_pf.smc.sensor import Sensor
 
-if TYPE_CHECKING:
-    from hums_pf.models.regimes.model import Regimes
-
-_INFINITY_BITS = np.int32(0x7F800000)
 _LEAST_SHARE = 1e-30
 # Rows without a reading still make the weights uneven, through the switches tried on them.
 _LEAST_EFFECTIVE = 1 / 3
@@ -45,24 +42,26 @@ def fill_shares(regime: Doubles, weight: Singles, scratch: Singles, shares: Doub
 
 
 @kernel
-def _share_out(regime: Doubles, shares: Doubles, scratch: Singles, penalty: Singles) -> None:
-    """Shift the penalties within each regime, until the regimes weigh as `shares` (at most 1)."""
+def _share_out(regime: Doubles, shares: Doubles, scratch: Singles, neg_log_weight: Singles) -> None:
+    """Shift the log weights within each regime, until the regimes weigh as `shares` (at most 1)."""
     for index in range(shares.size):
         mark = f64(index)
-        least_bits = _INFINITY_BITS
+        least_bits = INFINITY_BITS
         for particle in range(regime.size):
-            bits = bits_of(abs(penalty[particle]))
-            least_bits = at_most(least_bits, select(regime[particle] == mark, bits, _INFINITY_BITS))
-        if least_bits == _INFINITY_BITS:
+            bits = bits_of(abs(neg_log_weight[particle]))
+            least_bits = at_most(least_bits, select(regime[particle] == mark, bits, INFINITY_BITS))
+        if least_bits == INFINITY_BITS:
             continue
         least = single_of(least_bits)
         for particle in range(regime.size):
-            weight = exp2(-at_most(abs(penalty[particle] - least), 60.0))
+            weight = exp2(-at_most(abs(neg_log_weight[particle] - least), 60.0))
             scratch[particle] = select(regime[particle] == mark, weight, ZERO)
         shift = abs(log2(sum_of_products((scratch,))) - log2(max(shares[index], _LEAST_SHARE)))
         for particle in range(regime.size):
-            shifted = (penalty[particle] - least) + shift
-            penalty[particle] = select(regime[particle] == mark, shifted, penalty[particle])
+            shifted = (neg_log_weight[particle] - least) + shift
+            neg_log_weight[particle] = select(
+                regime[particle] == mark, shifted, neg_log_weight[particle]
+            )
 
 
 @kernel
@@ -81,18 +80,18 @@ def _standardise(
     predicted: Doubles,
     reading: float,
     sds: Doubles,
-    penalty: Singles,
+    neg_log_weight: Singles,
     miss: Doubles,
     out: Singles,
 ) -> None:
-    """Fill `miss` in units of each regime's sd, and `out` with the penalty for that sd's width."""
+    """Fill `miss` in units of each regime's sd, and `out` with the weights times 1 / sd."""
     narrowest = sds[0]
     for sd in sds:
         narrowest = min(narrowest, sd)
     pick(sds, regime, miss)
     for particle in range(regime.size):
         per_sd = 1.0 / miss[particle]
-        out[particle] = penalty[particle] + abs(log2(f32(narrowest * per_sd + _LEAST_SHARE)))
+        out[particle] = neg_log_weight[particle] + abs(log2(f32(narrowest * per_sd + _LEAST_SHARE)))
         miss[particle] = (predicted[particle] - reading) * per_sd
 
 
@@ -100,39 +99,40 @@ class RegimeSensor(Sensor):
     def __init__(
         self,
         measurement: Measurement,
-        model: "Regimes",
+        spec: RegimeSpec,
         particles: int,
-        toll: Singles | None,
+        importance_correction: Singles | None,
         mix: Callable[[Doubles, int], None],
     ) -> None:
-        """`toll` is where the dynamics leave each particle's penalty for the last move."""
+        """`importance_correction` is where the dynamics leave the -log2 importance weight of
+        each particle's last move. `mix` moves a share of the particles to other regimes."""
         super().__init__(measurement, STATE_ROWS, particles)
-        self._model = model
-        self._toll = toll
+        self._spec = spec
+        self._importance_correction = importance_correction
         self._mix = mix
-        self._lines = np.array([(regime.offset, regime.gain) for regime in model.regimes])
+        self._lines = np.array([(regime.offset, regime.gain) for regime in spec.regimes])
         self._own_lines = bool((self._lines != (0.0, 1.0)).any())
         self._reads_damage = self._reads_damage and not self._own_lines
-        self.moves = self.moves or toll is not None
-        self._variances = [regime.reading_sd * regime.reading_sd for regime in model.regimes]
-        self._shares = np.zeros(len(model.regimes))
-        self._sds = np.zeros(len(model.regimes))
+        self.moves = self.moves or importance_correction is not None
+        self._variances = [regime.reading_sd * regime.reading_sd for regime in spec.regimes]
+        self._shares = np.zeros(len(spec.regimes))
+        self._sds = np.zeros(len(spec.regimes))
         self._miss = doubles(particles)
         self._own_weight = singles(particles)
+        self._proposed = singles(particles)  # -log2 weights, on their way to the cloud
 
     def start(self, cloud: Cloud, key: int) -> None:
         super().start(cloud, key)
         # Only a rescue may need this kernel, and no row should wait for it to be loaded.
-        _share_out(cloud.state[REGIME], self._shares, cloud.scratch, cloud.trial)
+        _share_out(cloud.state[REGIME], self._shares, cloud.scratch, self._proposed)
 
     def advance(self, cycles: float, key: int) -> None:
         super().advance(cycles, key)
-        if self._toll is not None:
+        if self._importance_correction is not None:
             cloud = self._cloud
-            cloud.penalty += self._toll
-            cloud.total, effective = normalise(cloud.penalty, cloud.weight)
-            if effective < _LEAST_EFFECTIVE * cloud.size:
-                cloud.resample(key + 2)
+            np.add(cloud.neg_log_weight, self._importance_correction, out=self._proposed)
+            if cloud.set_weights(self._proposed) < _LEAST_EFFECTIVE * cloud.size:
+                cloud.resample(key + keys.SENSOR_RESAMPLE)
 
     def noise(self, level: float) -> float:
         return math.sqrt(self._average(self._variances) + self._shared_variance(level))
@@ -146,33 +146,36 @@ class RegimeSensor(Sensor):
         predicted, mean, spread, sd = expectation
         regime = cloud.state[REGIME]
         shares = self._shares
-        if self._model.mixing:
-            self._mix(cloud.state, key + 32)
+        if self._spec.mixing:
+            self._mix(cloud.state, key + keys.REGIME_MIXING)
             predicted = self.predict(cloud.state)
         shared = self._shared_variance(mean)
         for index, variance in enumerate(self._variances):
             self._sds[index] = math.sqrt(variance + shared)
-        _standardise(regime, predicted, reading, self._sds, cloud.penalty, self._miss, cloud.trial)
-        penalise(self._miss, 0.0, 1.0, self._measurement.dof, cloud.trial, cloud.trial)
-        if self._model.fuzzy:
+        _standardise(
+            regime, predicted, reading, self._sds, cloud.neg_log_weight, self._miss, self._proposed
+        )
+        add_log_likelihood(
+            self._miss, 0.0, 1.0, self._measurement.dof, self._proposed, self._proposed
+        )
+        if self._spec.fuzzy:
             self._fill_fuzzy_shares(reading)
-            _share_out(regime, shares, cloud.scratch, cloud.trial)
-        if cloud.too_precise(spread, sd) or not cloud.accept_trial(key):
+            _share_out(regime, shares, cloud.scratch, self._proposed)
+        if cloud.too_precise(spread, sd) or not cloud.try_weights(self._proposed):
             self._rescue(reading, key)
 
     def _rescue(self, reading: float, key: int) -> None:
         """Take a reading that would leave too few particles: first the regimes, then the rest.
 
-        The cloud's own remedy moves particles towards the reading, and no move changes a regime.
+        The tempered update moves particles towards the reading, and no move changes a regime.
         """
         cloud = self._cloud
-        normalise(cloud.penalty, cloud.weight)  # the refused trial overwrote the weights
-        if self._model.fuzzy:
+        if self._spec.fuzzy:
             self._fill_fuzzy_shares(reading)
         else:
             self._fill_likely_shares()
         self._impose_shares()
-        cloud.resample(key + 16)
+        cloud.resample(key + keys.REGIME_RESAMPLE)
 
         def misses(state: Doubles) -> Doubles:
             predicted = self.predict(state)
@@ -183,20 +186,21 @@ class RegimeSensor(Sensor):
             return self._miss
 
         mean, spread = cloud.moments(misses(cloud.state))
-        cloud.squeeze(misses, 0.0, 1.0, -mean, spread, key)
-        self._impose_shares()  # the squeeze weighed the regimes a second time
+        cloud.tempered_enkf_update(misses, 0.0, 1.0, -mean, spread, key)
+        self._impose_shares()  # the update weighed the regimes a second time
 
     def _impose_shares(self) -> None:
         cloud = self._cloud
-        _share_out(cloud.state[REGIME], self._shares, cloud.scratch, cloud.penalty)
-        cloud.total = normalise(cloud.penalty, cloud.weight)[0]
+        self._proposed[:] = cloud.neg_log_weight
+        _share_out(cloud.state[REGIME], self._shares, cloud.scratch, self._proposed)
+        cloud.set_weights(self._proposed)
 
     def _fill_fuzzy_shares(self, reading: float) -> None:
         """The predicted probability times the membership. With the membership's floor no single
         reading rules a regime out, and one outside every membership leaves them as predicted."""
         shares = self._current_shares()
-        least = self._model.least_membership
-        for index, regime in enumerate(self._model.regimes):
+        least = self._spec.least_membership
+        for index, regime in enumerate(self._spec.regimes):
             shares[index] *= max(regime.degree(reading), least)
 
     def _fill_likely_shares(self) -> None:

@@ -11,7 +11,7 @@ from hums_pf.ground.fitting.prepare.fleet_summary import Survey
 from hums_pf.ground.fitting.regimes.stages import Cells, Stages
 from hums_pf.ground.fitting.writing.draft import rounded
 from hums_pf.ground.metrics import Booleans
-from hums_pf.models.regimes.spec import LEAST_DURATION_SPREAD
+from hums_pf.models.regimes.table import LEAST_DURATION_SPREAD
 from hums_pf.support.arrays import Floats
 
 # One guessed deviation keeps a few units that happen to agree from giving a sharp figure.

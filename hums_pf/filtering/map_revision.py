@@ -1,0 +1,74 @@
+"""Revising the map h, once a gauge has shown what damage the present readings stand for."""
+
+import math
+
+from hums_pf.filtering.particle_filter import ParticleFilter
+from hums_pf.smc.measurement import MeasurementMap
+
+_MOST_KNOTS = 128  # bounds the memory and the work, however many gauge readings come
+# The revision is spread over at least this many times its size, which keeps every slope of h
+# within a factor of 4/3 of what it was.
+_RAMP = 4.0
+
+
+def align_map(
+    particle_filter: ParticleFilter, level: float, level_sd: float, anchor: float
+) -> None:
+    """Revise h so that the cloud predicts the reading `level`, leaving it alone below `anchor`.
+
+    What the filter has learnt of this sensor's gain and offset goes into h too.
+    """
+    sensor = particle_filter.sensor
+    scope = particle_filter.model.scope
+    damage = particle_filter.damage()[0]
+    predicted = particle_filter.level()[0]
+    # James and Stein's shrinkage: an error that noise could explain should move h little.
+    error = level - predicted
+    wanted = level - level_sd * level_sd / error if abs(error) > level_sd else predicted
+    if wanted == predicted and not sensor.rows:
+        return
+    sensor.fold_gain_into_map(scope.start, scope.start + scope.scale)
+    change = (wanted - particle_filter.level()[0] + sensor.offset()) / sensor.gain()
+    equivalent = sensor.map.damage_of(sensor.map.feature_of(damage) + change)
+    if math.isfinite(equivalent):
+        sensor.map = warp_map(sensor.map, equivalent, damage, anchor, scope.scale)
+    sensor.shift_offset(wanted - particle_filter.level()[0])
+
+
+def warp_map(
+    h: MeasurementMap, source: float, target: float, anchor: float, scale: float
+) -> MeasurementMap:
+    """The map that reads at `target` what `h` read at `source`.
+
+    The damage axis is stretched and the features are kept, so the result is monotone whatever the
+    correction. Damage below the anchor stays put, and damage above `source` shifts with it.
+    """
+    shift = target - source
+    anchor = min(anchor, min(source, target) - _RAMP * abs(shift))
+    knots = {*h.damage, anchor, source}
+    if h.beyond == "hold" and not h.is_identity:
+        knots = {knot for knot in knots if h.damage[0] <= knot <= h.damage[-1]}
+    else:  # outer knots, so that the slopes past the ends stay as they were
+        knots |= {anchor - scale} if min(knots) == anchor else set()
+        knots |= {source + scale} if max(knots) == source else set()
+    damage: list[float] = []
+    feature: list[float] = []
+    for knot in sorted(knots) if source > anchor else ():
+        moved = knot + shift * min(max((knot - anchor) / (source - anchor), 0.0), 1.0)
+        value = h.feature_of(knot)
+        # Rounding can merge neighbours, and h must stay strictly monotone.
+        if not damage or (moved > damage[-1] and h.direction * (value - feature[-1]) > 0):
+            damage.append(moved)
+            feature.append(value)
+    while len(damage) > max(_MOST_KNOTS, len(h.damage)):
+        spare = min(range(2, len(damage) - 2), key=lambda at: _bend(damage, feature, at))
+        del damage[spare], feature[spare]
+    if len(damage) < 2:
+        return h
+    return MeasurementMap(damage, feature, "extend" if h.is_identity else h.beyond)
+
+
+def _bend(damage: list[float], feature: list[float], at: int) -> float:
+    """How far the map would move without this knot."""
+    share = (damage[at] - damage[at - 1]) / (damage[at + 1] - damage[at - 1])
+    return abs(feature[at - 1] + share * (feature[at + 1] - feature[at - 1]) - feature[at])
