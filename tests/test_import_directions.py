@@ -95,7 +95,7 @@ def test_no_folders_import_each_other_in_a_circle():
 
 @pytest.mark.parametrize("package", ["hums_pf", "firmware_bridge"])
 def test_outside_ground_only_the_on_board_libraries_are_imported(package):
-    allowed = ON_BOARD | sys.stdlib_module_names
+    allowed = ON_BOARD | sys.stdlib_module_names | {"_typeshed"}
     assert [
         (module, imported)
         for module, imported in edges(package)
