@@ -5,6 +5,7 @@ from collections.abc import Callable
 from hums_pf.calibration.loading import Calibration
 from hums_pf.filtering.thresholds import OUTLIERS_FOR_JUMP
 from hums_pf.monitor.tracker import Tracker
+from hums_pf.smc.cloud import ROWS_PER_JITTER
 
 _MOMENT = 1e-9  # of the horizon: the rows that lead up to the slow one take no time to predict
 
@@ -22,10 +23,12 @@ def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], 
         return front_end.values_giving(feature) if front_end else (feature,)
 
     tracker.restart()
-    tracker.take_row(0.0, reading_of(scope.start), nominal, None)
-    for row in range(1, OUTLIERS_FOR_JUMP):
-        # Loads that differ make the future load uncertain, which takes a kernel of its own.
-        tracker.take_row(row * moment, reading_of(scope.top + scope.scale), nominal / row, None)
+    for row in range(ROWS_PER_JITTER + OUTLIERS_FOR_JUMP - 1):
+        damage = scope.start if row < ROWS_PER_JITTER else scope.top + scope.scale
+        # No two readings are equal, or they would count as stuck. Loads that differ make the
+        # future load uncertain, which takes a kernel of its own.
+        reading = reading_of(damage + row * _MOMENT * scope.scale)
+        tracker.take_row(row * moment, reading, nominal / (1 + row % 2), None)
     tracker.set_exhaustive(True)
     try:
         tracker.take_row(scope.horizon, reading_of(scope.top + scope.scale), 0.0, scope.start)

@@ -24,7 +24,7 @@ _NARROWING = 100.0
 _MOST_STAGES = 8
 # Resampling at every row meets nearly even weights and makes few copies, so it needs jitter only
 # now and then: 8 such rows do about the harm of 5 full updates.
-_ROWS_PER_JITTER = 8
+ROWS_PER_JITTER = 8
 _UPDATES_PER_JITTER = 5
 
 
@@ -176,7 +176,7 @@ class Cloud:
         new = self._spare
         self._choose_ancestors(self.weight, key, self._ancestors, self._shares)
         resampling.gather(old, self._ancestors, new)
-        if self._jitter and (not self._every_row or key // keys.PER_ROW % _ROWS_PER_JITTER == 0):
+        if self._jitter and (not self._every_row or key // keys.PER_ROW % ROWS_PER_JITTER == 0):
             jitter_key = key + keys.JITTER
             for row in self._smooth_rows:
                 mean, sd = self.moments(old[row])

@@ -1,0 +1,45 @@
+"""Calibrations and snapshots as each release wrote them must open in every later one.
+
+Never regenerate a sample. Each is of a Monitor with seed 3 and 32 particles, after 40 simulated
+readings and one gauge reading. Beside it stand that release's estimates, then and five rows later.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from hums_pf import Monitor, load_calibration
+from hums_pf.calibration import shipped_names
+
+SAMPLES = sorted((Path(__file__).parent / "stored").glob("*/snapshots/*.snapshot"))
+
+
+def name_of(path):
+    return f"{path.parents[1].name}/{path.stem}"
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=name_of)
+def test_a_stored_snapshot_goes_on_under_its_stored_calibration(sample):
+    stored = json.loads(sample.with_suffix(".json").read_text())
+    calibration = load_calibration(sample.with_suffix(".toml"))
+    assert calibration.checksum == stored["checksum"]
+    monitor = Monitor(calibration, seed=3, particles=32)
+    monitor.restore(sample.read_bytes())
+    estimate = monitor.forecast()
+    for field in ("cycle", "damage", "damage_lo", "damage_hi", "alpha"):
+        assert getattr(estimate, field) == stored["estimate"][field]
+    assert estimate.rul == pytest.approx(stored["estimate"]["rul"], rel=0.1)
+    for cycle, feature in stored["next_readings"]:
+        monitor.observe(cycle, feature)
+    later = stored["next_estimate"]
+    assert later["damage_lo"] <= monitor.forecast().damage <= later["damage_hi"]
+
+
+@pytest.mark.parametrize(
+    "sample", [path for path in SAMPLES if path.stem in shipped_names()], ids=name_of
+)
+def test_a_stored_snapshot_opens_under_the_shipped_calibration_of_its_name(sample):
+    monitor = Monitor(load_calibration(sample.stem), seed=3, particles=32)
+    monitor.restore(sample.read_bytes())
+    assert monitor.cycle == json.loads(sample.with_suffix(".json").read_text())["estimate"]["cycle"]
