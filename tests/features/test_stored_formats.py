@@ -26,7 +26,8 @@ def test_a_format_1_gearbox_gives_every_value_that_it_gave(capsys, monkeypatch):
     row = json.loads(printed(command, FORMAT_1, capsys, monkeypatch))
     released = json.loads((FORMAT_1 / "features.jsonl").read_text())
     assert [name for name in row if name in released] == list(released)
-    assert {name: row[name] for name in released} == pytest.approx(released, rel=1e-9)
+    for name, value in released.items():
+        assert row[name] == (value if isinstance(value, str) else pytest.approx(value, rel=1e-9))
 
 
 @pytest.mark.parametrize("kind", ["max", "sum", "energy"])
