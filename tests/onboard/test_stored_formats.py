@@ -1,21 +1,34 @@
-"""State folders as each release wrote them must open, whole, in every later one.
+"""State folders, profiles and frames as each release wrote them must open, whole, in every later one.
 
-Never regenerate a folder under stored/: a new format gets a new folder, and a migration. Each has a
-channel for every layout of state, with simulated readings, 16 particles and one gauge reading.
+Never regenerate anything under stored/: a new format gets a new sample, and a migration. The
+readings are simulated. Each format-N folder has a channel for every layout of state, with 16
+particles and one gauge reading.
 """
 
+import json
+import math
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from firmware_bridge.messages import Outcome
+from firmware_bridge.codec import FrameDecoder, encode
+from firmware_bridge.messages import (
+    AckMessage,
+    EstimateMessage,
+    Outcome,
+    ReadingMessage,
+    Status,
+    Tag,
+)
+from hums_pf.onboard.profiling.file import load_profile
 from hums_pf.onboard.state.folder import Setup
 from hums_pf.onboard.state.reader import read_state
 from tests.support.onboard import Bench, history
 
-STORED = sorted((Path(__file__).parent / "stored").iterdir())
+SAMPLES = Path(__file__).parent / "stored"
+STORED = sorted(SAMPLES.glob("format-*"))
 
 
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
@@ -34,3 +47,23 @@ def test_the_service_resumes_from_the_checkpoints_and_keeps_the_history(stored, 
             following = replace(last, cycle=last.cycle + 1, gauge=None)
             assert bench.send([following], channel) == [Outcome.RECORDED]
     assert {channel: history(state, channel=channel)[:-1] for channel in parts} == before
+
+
+def test_a_format_1_profile_opens_whole_and_is_written_under_the_same_keys():
+    path = SAMPLES / "profile-1.json"
+    assert json.loads(load_profile(path).to_json()) == json.loads(path.read_text())
+
+
+def test_version_1_frames_keep_their_bytes_and_their_meaning():
+    tag = Tag(3, 0xCAFE0001, 65535)
+    figures = (36.0, 2.0, 1.75, 2.25, 640.0, 400.0, math.inf, 0.125)
+    meant = [
+        ReadingMessage(tag, 36.0, (1.5,)),
+        ReadingMessage(tag, 37.0, (1.5, -2.0, 0.0), 0.8, 2.25, "gear ü"),
+        ReadingMessage(tag, 37.0, (), None, 2.25),
+        *(AckMessage(tag, Outcome(value)) for value in range(4)),
+        EstimateMessage(tag, Status.STALE, Status.CAUTION, 0x8041, *figures),
+    ]
+    frames = [bytes.fromhex(line) for line in (SAMPLES / "wire-1.hex").read_text().split()]
+    assert FrameDecoder().feed(b"".join(frames)) == meant
+    assert [encode(message) for message in meant] == frames

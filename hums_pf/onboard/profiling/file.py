@@ -2,10 +2,11 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from hums_pf.errors import InputError
+from hums_pf.onboard.key_map import KeyMap
 from hums_pf.support.formats import check_format
 
 FORMAT = 1
@@ -15,6 +16,28 @@ STAGE_LABELS = {
     "estimate_out": "last byte in to estimate out",
     "acknowledged": "last byte in to acknowledged",
 }
+_PERCENTILE_KEYS = KeyMap(p50="p50", p99="p99", p99_9="p99_9", max="max")
+_PROFILE_KEYS = KeyMap(
+    version="version",
+    machine="machine",
+    calibration="calibration",
+    checksum="checksum",
+    seed="seed",
+    particles="particles",
+    readings="readings",
+    cycles="cycles",
+    deadline_ms="deadline_ms",
+    stages="stages",
+    histogram_edges_ms="histogram_edges_ms",
+    histogram_counts="histogram_counts",
+    overruns="overruns",
+    worst_case_ms="worst_case_ms",
+    deadline_met="deadline_met",
+    particles_within_deadline="particles_within_deadline",
+    startup_seconds="startup_seconds",
+    resident_mb="resident_mb",
+    journal_bytes_per_cycle="journal_bytes_per_cycle",
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +78,8 @@ class Profile:
     journal_bytes_per_cycle: float
 
     def to_json(self) -> str:
-        return json.dumps({"format": FORMAT, "kind": KIND, **asdict(self)}, indent=1)
+        stored = {"format": FORMAT, "kind": KIND, **_PROFILE_KEYS.to_stored(self)}
+        return json.dumps(stored, indent=1, default=_PERCENTILE_KEYS.to_stored)
 
 
 def load_profile(path: str | os.PathLike[str]) -> Profile:
@@ -64,22 +88,24 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
         if stored["kind"] != KIND:
             raise ValueError("another kind of file")
         check_format(stored["format"], FORMAT, path)
-        fields = {name: stored[name] for name in Profile.__dataclass_fields__}
+        fields = _PROFILE_KEYS.to_arguments(stored)
         for name, declared in Profile.__annotations__.items():
             if declared in (int, float):
                 fields[name] = declared(fields[name])
-        fields["stages"] = {
-            name: Percentiles(**{key: float(value) for key, value in figures.items()})
-            for name, figures in stored["stages"].items()
-        }
+        fields["stages"] = {name: _percentiles(each) for name, each in stored["stages"].items()}
         fields["histogram_edges_ms"] = edges = list(map(float, stored["histogram_edges_ms"]))
         fields["histogram_counts"] = counts = list(map(int, stored["histogram_counts"]))
         if len(edges) != len(counts) + 1 or "estimate_out" not in fields["stages"]:
             raise ValueError("incomplete")
+        return Profile(**fields)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         raise InputError(
             f"{path} is not a whole profile; make one with `hums-pf profile --format json`"
         ) from None
-    return Profile(**fields)
+
+
+def _percentiles(stored: dict[str, float]) -> Percentiles:
+    figures = _PERCENTILE_KEYS.to_arguments(stored)
+    return Percentiles(**{name: float(value) for name, value in figures.items()})

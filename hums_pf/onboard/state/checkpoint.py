@@ -1,12 +1,21 @@
 """A Monitor's snapshot with its place in the journal. It saves time; the journal is the truth."""
 
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
+from hums_pf.onboard.key_map import KeyMap
 from hums_pf.onboard.state.checksummed import FORMAT, seal, unseal_header
 from hums_pf.onboard.state.journal import Entry
 from hums_pf.support.storage import write_atomically
+
+_PROGRESS_KEYS = KeyMap(
+    end="end",
+    readings="readings",
+    last_line="last_line",
+    worst_ms="worst_ms",
+    overruns="overruns",
+)
 
 
 @dataclass(slots=True)
@@ -31,7 +40,7 @@ def write_checkpoint(path: Path, identity: str, progress: Progress, snapshot: by
     header = {
         "format": FORMAT,
         "identity": identity,
-        "progress": asdict(progress),
+        "progress": _PROGRESS_KEYS.to_stored(progress),
         "snapshot_crc": zlib.crc32(snapshot),
     }
     write_atomically(path, seal(header) + snapshot)
@@ -48,4 +57,4 @@ def read_checkpoint(path: Path, identity: str) -> tuple[Progress, bytes] | None:
         return None
     if header["snapshot_crc"] != zlib.crc32(snapshot):
         return None
-    return Progress(**header["progress"]), snapshot
+    return Progress(**_PROGRESS_KEYS.to_arguments(header["progress"])), snapshot

@@ -13,11 +13,12 @@ import secrets
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from hums_pf.errors import InputError
+from hums_pf.onboard.key_map import KeyMap
 from hums_pf.onboard.state.checksummed import FORMAT, seal, unseal_header
 from hums_pf.onboard.state.journal import header_line
 from hums_pf.support.storage import sync_directory, write_atomically
@@ -26,6 +27,18 @@ if TYPE_CHECKING:
     from hums_pf.calibration import Calibration
 
 _LOCK_ATTEMPTS = 10
+_RECORD_KEYS = KeyMap(
+    number="number",
+    channel="channel",
+    unit="unit",
+    calibration_name="calibration_name",
+    checksum="checksum",
+    seed="seed",
+    particles="particles",
+    deadline_ms="deadline_ms",
+    identity="identity",
+    retired="retired",
+)
 
 
 class Setup(NamedTuple):
@@ -71,7 +84,7 @@ class StateFolder:
         manifest = unseal_header(self._manifest.read_bytes(), self._manifest)
         if manifest is None:
             raise InputError(f"{self._manifest} is damaged; restore it from a copy")
-        self.records = [Record(**fields) for fields in manifest["records"]]
+        self.records = [Record(**_RECORD_KEYS.to_arguments(each)) for each in manifest["records"]]
 
     @property
     def active(self) -> list[Record]:
@@ -141,7 +154,8 @@ def _holds_readings(journal: Path) -> bool:
 
 
 def _write_manifest(path: Path, records: list[Record]) -> None:
-    write_atomically(path, seal({"format": FORMAT, "records": [asdict(each) for each in records]}))
+    stored = [_RECORD_KEYS.to_stored(each) for each in records]
+    write_atomically(path, seal({"format": FORMAT, "records": stored}))
 
 
 @contextmanager

@@ -64,7 +64,13 @@ def header_line(fields: Sequence[str]) -> bytes:
 def entry_line(entry: Entry, fields: Sequence[str]) -> bytes:
     # The header names the fields once. They are spelt out only if an upgrade has changed them.
     named = list(entry.estimate) != list(fields)
-    return seal([*entry[:-1], entry.estimate if named else list(entry.estimate.values())])
+    estimate = entry.estimate if named else list(entry.estimate.values())
+    reading = entry.reading
+    values = [reading.cycle, reading.feature, reading.load, reading.gauge]
+    # These positions are the stored format.
+    return seal(
+        [entry.order, entry.time, entry.latency_ms, entry.boot, entry.sequence, values, estimate]
+    )
 
 
 def parse_entry(line: bytes, fields: Sequence[str]) -> Entry | None:

@@ -7,14 +7,22 @@ on a full disk. Nothing in it is needed to recover.
 import contextlib
 import os
 import time
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from hums_pf.onboard.key_map import KeyMap
 from hums_pf.onboard.state.checksummed import FORMAT, seal, unseal_header
 
 _NAME = "status"
 _BLOCK_BYTES = 4096
 _READ_ATTEMPTS = 3
+_STATUS_KEYS = KeyMap(
+    counters="counters",
+    readings="readings",
+    current_until="current_until",
+    worst_sync_ms="worst_sync_ms",
+    trouble="trouble",
+)
 
 
 @dataclass
@@ -33,7 +41,7 @@ class ServiceStatus:
 
 
 def write_status(state: Path, status: ServiceStatus) -> None:
-    line = seal({"format": FORMAT, **asdict(status)})
+    line = seal({"format": FORMAT, **_STATUS_KEYS.to_stored(status)})
     with contextlib.suppress(OSError):
         descriptor = os.open(state / _NAME, os.O_WRONLY | os.O_CREAT, 0o666)
         try:
@@ -49,8 +57,7 @@ def read_status(state: Path) -> ServiceStatus:
         with path.open("rb") as file:
             stored = unseal_header(file.readline(), path)
         if stored is not None:
-            known = ServiceStatus.__dataclass_fields__
-            return ServiceStatus(**{name: stored[name] for name in known if name in stored})
+            return ServiceStatus(**_STATUS_KEYS.to_arguments(stored))
         time.sleep(0.005)  # it may be half rewritten just now
     return ServiceStatus()
 

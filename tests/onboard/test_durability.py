@@ -1,0 +1,109 @@
+"""The order of writes, syncs and renames, which `kill -9` cannot show: it spares the page cache."""
+
+import errno
+import os
+import stat
+from pathlib import Path
+
+import pytest
+
+from hums_pf.onboard.state.checksummed import AppendFile
+from hums_pf.support.storage import write_atomically
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Each sync, with what the file or folder then held, and each rename. Both still happen."""
+    seen = []
+    real_sync = os.fsync
+    real_replace = os.replace
+
+    def fsync(descriptor):
+        path = Path(os.readlink(f"/proc/self/fd/{descriptor}"))
+        if path.is_dir():
+            seen.append(("sync folder", path, sorted(each.name for each in path.iterdir())))
+        else:
+            seen.append(("sync file", path, path.read_bytes()))
+        real_sync(descriptor)
+
+    def replace(source, target):
+        seen.append(("rename", Path(source), Path(target)))
+        real_replace(source, target)
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    monkeypatch.setattr(os, "replace", replace)
+    return seen
+
+
+def fail(*_):
+    raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+
+def test_a_file_is_synced_whole_then_renamed_then_its_folder_is_synced(tmp_path, calls):
+    path = tmp_path / "file"
+    path.write_text("old")
+    write_atomically(path, "new ü")
+    partial = calls[0][1]
+    assert partial != path
+    assert calls == [
+        ("sync file", partial, "new ü".encode()),
+        ("rename", partial, path),
+        ("sync folder", tmp_path, ["file"]),
+    ]
+
+
+def test_through_a_link_it_is_the_targets_folder_that_is_synced(tmp_path, calls):
+    (tmp_path / "real").mkdir()
+    (tmp_path / "link").symlink_to(tmp_path / "real" / "file")
+    write_atomically(tmp_path / "link", b"new")
+    assert calls[-1] == ("sync folder", tmp_path / "real", ["file"])
+    assert (tmp_path / "link").is_symlink()
+
+
+def test_a_failed_sync_leaves_the_old_file_and_names_it(tmp_path, monkeypatch):
+    path = tmp_path / "file"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(OSError, match=f"Input/output error: '{path}'"):
+        write_atomically(path, "new")
+    assert [(each, each.read_text()) for each in tmp_path.iterdir()] == [(path, "old")]
+
+
+def test_a_replaced_file_keeps_its_permissions(tmp_path):
+    path = tmp_path / "file"
+    path.touch(0o600)
+    write_atomically(path, "new")
+    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+
+
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    reader = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
+    write_atomically(tmp_path / "pipe", "new")
+    assert os.read(reader, 10) == b"new"
+    os.close(reader)
+
+
+def test_what_a_killed_process_left_is_synced_on_opening_and_each_line_after_its_write(
+    tmp_path, calls
+):
+    path = tmp_path / "lines"
+    path.write_bytes(b"one\ntorn")
+    file = AppendFile(path, 4)
+    file.append(b"two\n")
+    file.close()
+    assert calls == [("sync file", path, b"one\n"), ("sync file", path, b"one\ntwo\n")]
+
+
+def test_a_line_whose_sync_failed_is_taken_back_and_can_be_appended_again(tmp_path, monkeypatch):
+    path = tmp_path / "lines"
+    path.write_bytes(b"one\n")
+    file = AppendFile(path, 4)
+    with monkeypatch.context() as failing:
+        failing.setattr(os, "fsync", fail)
+        with pytest.raises(OSError, match="lines"):
+            file.append(b"two\n")
+    assert path.read_bytes() == b"one\n"
+    file.append(b"two\n")
+    file.close()
+    assert path.read_bytes() == b"one\ntwo\n"
