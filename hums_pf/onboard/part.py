@@ -3,7 +3,7 @@
 from firmware_bridge.messages import Tag
 from hums_pf.onboard.state.checkpoint import write_checkpoint
 from hums_pf.onboard.state.checksummed import AppendFile
-from hums_pf.onboard.state.folder import Record, Setup, StateFolder
+from hums_pf.onboard.state.folder import PartRecord, Setup, StateFolder
 from hums_pf.onboard.state.journal import Entry, JournalReader, Values, entry_line, parse_entry
 from hums_pf.onboard.state.recovery import recover
 from hums_pf.support.storage import write_atomically
@@ -16,7 +16,7 @@ class MonitoredPart:
     """Opening one recovers it and repairs what can be repaired; `notes` says what was done."""
 
     def __init__(
-        self, folder: StateFolder, record: Record, setup: Setup, acknowledged: int = 0
+        self, folder: StateFolder, record: PartRecord, setup: Setup, acknowledged: int = 0
     ) -> None:
         found = recover(folder, record, setup, acknowledged)
         self.record = record

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from hums_pf.errors import InputError
 from hums_pf.onboard.part import MonitoredPart
-from hums_pf.onboard.state.folder import Record, Setup, StateFolder
+from hums_pf.onboard.state.folder import PartRecord, Setup, StateFolder
 from hums_pf.onboard.state.recovery import new_monitor
 from hums_pf.support.storage import write_atomically
 
@@ -59,10 +59,10 @@ class Parts:
         self._add(channel, setup)
         return channel
 
-    def rehearse(self) -> dict[Record, float]:
+    def rehearse(self) -> dict[PartRecord, float]:
         """Warm every kernel, and time each part's slowest possible cycle, in milliseconds."""
         by_kind: dict[tuple[str, int], float] = {}
-        worst: dict[Record, float] = {}
+        worst: dict[PartRecord, float] = {}
         for key, channel in self.channels.items():
             kind = (channel.record.checksum, channel.record.particles)
             if kind not in by_kind:
@@ -79,7 +79,7 @@ class Parts:
         self.channels[key] = channel
         self._setup_of_part[key] = setup
 
-    def _reopen(self, record: Record, acknowledged: int, say: Callable[[str], None]) -> None:
+    def _reopen(self, record: PartRecord, acknowledged: int, say: Callable[[str], None]) -> None:
         folder = self._folder
         given = self._setups.get(record.channel)
         difference = _difference(record, given) if given else None
@@ -104,7 +104,7 @@ class Parts:
         self._add(channel, setup)
 
 
-def _difference(record: Record, setup: Setup) -> str | None:
+def _difference(record: PartRecord, setup: Setup) -> str | None:
     calibration = setup.calibration
     if calibration.checksum != record.checksum:
         return (

@@ -21,7 +21,7 @@ from hums_pf.onboard.state.status import withdraw_status, write_status
 
 DEFAULT_STALE_SECONDS = 30.0
 TICK_SECONDS = 0.1
-_REVIEW_SECONDS = 0.25
+_REPORT_SECONDS = 0.25
 _UNREADABLE_BYTES = 2000
 _OUTCOME_COUNTERS = ("recorded", "repeats", "refused", "unknown_channel")
 
@@ -61,7 +61,7 @@ class Service:
         self._disk_trouble: str | None = None
         self._port_trouble: str | None = None
         self._stale_notice_at: dict[str, float] = {}
-        self._review_at = 0.0
+        self._report_at = 0.0
         self._published = ""
         self._stages = (0.0, 0.0, 0.0)
 
@@ -73,8 +73,8 @@ class Service:
         idle = not link.backlog and link.counters.bytes_in == bytes_before
         if link.backlog:
             self._take_next()
-        if idle or time.monotonic() >= self._review_at:
-            self._review()
+        if idle or time.monotonic() >= self._report_at:
+            self._report_health()
 
     def finish(self) -> None:
         """Record what has already arrived, and leave a checkpoint for a quick start."""
@@ -167,7 +167,7 @@ class Service:
         self.timing = Timing(arrival.decode_seconds, filtering, forecasting, synced, latency, total)
 
         if not self.is_current(channel):
-            self._review_at = 0.0
+            self._report_at = 0.0
         self.status.current_until[record.identity] = time.monotonic() + self._stale_after
         self.status.worst_sync_ms = max(self.status.worst_sync_ms, round(1e3 * synced, 3))
         self._stale_notice_at.pop(record.identity, None)
@@ -209,9 +209,9 @@ class Service:
                 f"cannot write {error.filename}: {error.strerror}; the next start will be slower",
             )
 
-    def _review(self) -> None:
+    def _report_health(self) -> None:
         now = time.monotonic()
-        self._review_at = now + _REVIEW_SECONDS
+        self._report_at = now + _REPORT_SECONDS
         for channel in self.parts.channels.values():
             identity = channel.record.identity
             if self.is_current(channel) or now < self._stale_notice_at.get(identity, 0.0):
@@ -222,10 +222,10 @@ class Service:
                 )
             self._stale_notice_at[identity] = now + self._stale_after
             self._send_last_estimate(channel)
-        self._review_line()
+        self._report_line()
         self._publish()
 
-    def _review_line(self) -> None:
+    def _report_line(self) -> None:
         port = self._link.port
         counters = self._link.counters
         trouble = port.trouble and f"waiting for the port {port.name}: {port.trouble}"

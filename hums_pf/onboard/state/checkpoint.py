@@ -19,7 +19,7 @@ _PROGRESS_KEYS = KeyMap(
 
 
 @dataclass(slots=True)
-class Progress:
+class JournalProgress:
     """How far a journal has got. With `last_line` a journal cut in that line can be mended."""
 
     end: int
@@ -36,7 +36,7 @@ class Progress:
         self.overruns += entry.latency_ms > deadline_ms
 
 
-def write_checkpoint(path: Path, identity: str, progress: Progress, snapshot: bytes) -> None:
+def write_checkpoint(path: Path, identity: str, progress: JournalProgress, snapshot: bytes) -> None:
     header = {
         "format": FORMAT,
         "identity": identity,
@@ -46,7 +46,7 @@ def write_checkpoint(path: Path, identity: str, progress: Progress, snapshot: by
     write_atomically(path, seal(header) + snapshot)
 
 
-def read_checkpoint(path: Path, identity: str) -> tuple[Progress, bytes] | None:
+def read_checkpoint(path: Path, identity: str) -> tuple[JournalProgress, bytes] | None:
     """None if the file is missing, damaged or another record's."""
     try:
         line, _, snapshot = path.read_bytes().partition(b"\n")
@@ -57,4 +57,4 @@ def read_checkpoint(path: Path, identity: str) -> tuple[Progress, bytes] | None:
         return None
     if header["snapshot_crc"] != zlib.crc32(snapshot):
         return None
-    return Progress(**_PROGRESS_KEYS.to_arguments(header["progress"])), snapshot
+    return JournalProgress(**_PROGRESS_KEYS.to_arguments(header["progress"])), snapshot

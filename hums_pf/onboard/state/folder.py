@@ -50,7 +50,7 @@ class Setup(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Record:
+class PartRecord:
     number: int
     channel: int
     unit: str | None
@@ -84,16 +84,18 @@ class StateFolder:
         manifest = unseal_header(self._manifest.read_bytes(), self._manifest)
         if manifest is None:
             raise InputError(f"{self._manifest} is damaged; restore it from a copy")
-        self.records = [Record(**_RECORD_KEYS.to_arguments(each)) for each in manifest["records"]]
+        self.records = [
+            PartRecord(**_RECORD_KEYS.to_arguments(each)) for each in manifest["records"]
+        ]
 
     @property
-    def active(self) -> list[Record]:
+    def active(self) -> list[PartRecord]:
         return [record for record in self.records if record.retired is None]
 
-    def file(self, record: Record, name: str) -> Path:
+    def file(self, record: PartRecord, name: str) -> Path:
         return self._record_folder(record.number) / name
 
-    def setup_of(self, record: Record) -> Setup:
+    def setup_of(self, record: PartRecord) -> Setup:
         from hums_pf.calibration import parse_calibration  # slow, and `history` can do without
 
         path = self.file(record, "calibration.toml")
@@ -110,13 +112,13 @@ class StateFolder:
 
     def prepare(
         self, channel: int, unit: str | None, setup: Setup, fields: Sequence[str]
-    ) -> Record:
+    ) -> PartRecord:
         """Lay out an empty record. It does not count until `enter` is called."""
         number = max((record.number for record in self.records), default=0) + 1
         while _holds_readings(self._record_folder(number) / "journal"):
             number += 1  # left by an interrupted change, and not ours to overwrite
         calibration = setup.calibration
-        record = Record(
+        record = PartRecord(
             number,
             channel,
             unit,
@@ -133,7 +135,7 @@ class StateFolder:
         sync_directory(self.path)
         return record
 
-    def enter(self, new: Record | None, old: Record | None = None, why: str = "") -> None:
+    def enter(self, new: PartRecord | None, old: PartRecord | None = None, why: str = "") -> None:
         """Put `new` into use and retire `old`, in one step."""
         records = [replace(each, retired=why) if each == old else each for each in self.records]
         if new is not None:
@@ -153,7 +155,7 @@ def _holds_readings(journal: Path) -> bool:
         return bool(file.read(1))
 
 
-def _write_manifest(path: Path, records: list[Record]) -> None:
+def _write_manifest(path: Path, records: list[PartRecord]) -> None:
     stored = [_RECORD_KEYS.to_stored(each) for each in records]
     write_atomically(path, seal({"format": FORMAT, "records": stored}))
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from hums_pf.calibration import Calibration
 from hums_pf.errors import InputError
-from hums_pf.onboard.state.checkpoint import Progress, write_checkpoint
-from hums_pf.onboard.state.folder import Record, Setup, StateFolder
+from hums_pf.onboard.state.checkpoint import JournalProgress, write_checkpoint
+from hums_pf.onboard.state.folder import PartRecord, Setup, StateFolder
 from hums_pf.onboard.state.journal import Entry, entry_line, surviving_entries
 from hums_pf.onboard.state.reader import Part
 from hums_pf.onboard.state.recovery import new_monitor, recover
@@ -58,13 +58,13 @@ def salvage(folder: StateFolder, part: Part) -> tuple[int, int]:
 
 
 def _rebuild(
-    folder: StateFolder, old: Record, setup: Setup, entries: Iterable[Entry], why: str
+    folder: StateFolder, old: PartRecord, setup: Setup, entries: Iterable[Entry], why: str
 ) -> int:
     monitor = new_monitor(setup)
     fields = list(monitor.forecast().as_row())
     new = folder.prepare(old.channel, old.unit, setup, fields)
     path = folder.file(new, "journal")
-    progress = Progress(path.stat().st_size)
+    progress = JournalProgress(path.stat().st_size)
     try:
         with path.open("ab") as journal:
             for entry in entries:

@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING, Any
 
 from hums_pf.errors import InputError
 from hums_pf.logs import Reading
-from hums_pf.onboard.state.checkpoint import Progress, read_checkpoint
-from hums_pf.onboard.state.folder import Record, StateFolder, is_owned
+from hums_pf.onboard.state.checkpoint import JournalProgress, read_checkpoint
+from hums_pf.onboard.state.folder import PartRecord, StateFolder, is_owned
 from hums_pf.onboard.state.journal import Entry, JournalReader, damaged, parse_entry
 from hums_pf.onboard.state.status import read_status
 
@@ -32,7 +32,7 @@ class Part:
     """One record. `is_current`: the service is running and has had a reading for it lately."""
 
     folder: StateFolder
-    record: Record
+    record: PartRecord
     is_current: bool
     acknowledged: int
 
@@ -57,18 +57,18 @@ class Part:
             return journal.last()
 
     @cached_property
-    def progress(self) -> Progress:
+    def progress(self) -> JournalProgress:
         """The number of readings, the worst latency and the overruns, without reading it all."""
         checkpointed = self._checkpointed()
         with self._journal() as journal:
-            progress = checkpointed or Progress(journal.start)
+            progress = checkpointed or JournalProgress(journal.start)
             for entry, line in journal.entries(progress.end):
                 progress.advance(entry, line, self.record.deadline_ms)
         return progress
 
     def entries(self) -> Iterator[Entry]:
         """Every entry, checked as it is read. A journal that lost some is an InputError."""
-        checkpointed = self._checkpointed() or Progress(0)
+        checkpointed = self._checkpointed() or JournalProgress(0)
         count = 0
         with self._journal() as journal:
             for entry, _ in journal.entries(journal.start):
@@ -86,7 +86,7 @@ class Part:
     def _journal(self) -> JournalReader:
         return JournalReader(self.folder.file(self.record, "journal"))
 
-    def _checkpointed(self) -> Progress | None:
+    def _checkpointed(self) -> JournalProgress | None:
         found = read_checkpoint(self.folder.file(self.record, "checkpoint"), self.record.identity)
         return found[0] if found else None
 

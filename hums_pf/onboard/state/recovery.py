@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from hums_pf.calibration import Calibration
 from hums_pf.errors import InputError
 from hums_pf.monitor.monitor import Monitor
-from hums_pf.onboard.state.checkpoint import Progress, read_checkpoint
-from hums_pf.onboard.state.folder import Record, Setup, StateFolder
+from hums_pf.onboard.state.checkpoint import JournalProgress, read_checkpoint
+from hums_pf.onboard.state.folder import PartRecord, Setup, StateFolder
 from hums_pf.onboard.state.journal import JournalReader, damaged
 
 # A start checks this much of the journal behind the checkpoint; `history` checks all of it.
@@ -16,7 +16,7 @@ VERIFIED_BYTES = 1 << 20
 @dataclass
 class Recovery:
     monitor: Monitor
-    progress: Progress
+    progress: JournalProgress
     fields: list[str]
     replayed: int = 0
     restore_last_line: bool = False
@@ -35,7 +35,9 @@ def checked_setup(calibration: Calibration, seed: int, particles: int | None) ->
     return setup
 
 
-def recover(folder: StateFolder, record: Record, setup: Setup, acknowledged: int = 0) -> Recovery:
+def recover(
+    folder: StateFolder, record: PartRecord, setup: Setup, acknowledged: int = 0
+) -> Recovery:
     """`acknowledged` is how many readings the service last said it had recorded."""
     checkpoint_path = folder.file(record, "checkpoint")
     checkpoint = read_checkpoint(checkpoint_path, record.identity)
@@ -43,7 +45,7 @@ def recover(folder: StateFolder, record: Record, setup: Setup, acknowledged: int
     with JournalReader(folder.file(record, "journal")) as journal:
         found = _resume(journal, setup, *checkpoint) if checkpoint else None
         if found is None:
-            found = Recovery(new_monitor(setup), Progress(journal.start), journal.fields)
+            found = Recovery(new_monitor(setup), JournalProgress(journal.start), journal.fields)
             if checkpoint_path.exists():
                 found.notes.append(f"{checkpoint_path} was unusable; rebuilt it from the journal")
         progress = found.progress
@@ -66,7 +68,7 @@ def recover(folder: StateFolder, record: Record, setup: Setup, acknowledged: int
 
 
 def _resume(
-    journal: JournalReader, setup: Setup, progress: Progress, snapshot: bytes
+    journal: JournalReader, setup: Setup, progress: JournalProgress, snapshot: bytes
 ) -> Recovery | None:
     last_line = progress.last_line.encode()
     last_start = progress.end - len(last_line)
