@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from hums_pf.errors import InputError
+from hums_pf.onboard import upgrades
 from hums_pf.onboard.part import MonitoredPart
 from hums_pf.onboard.state.folder import PartRecord, Setup, StateFolder
 from hums_pf.onboard.state.recovery import new_monitor
@@ -82,12 +83,18 @@ class Parts:
     def _reopen(self, record: PartRecord, acknowledged: int, say: Callable[[str], None]) -> None:
         folder = self._folder
         given = self._setups.get(record.channel)
-        difference = _difference(record, given) if given else None
+        difference = upgrades.difference(record, given) if given else None
         setup = given if given and not difference else folder.setup_of(record)
         channel = MonitoredPart(folder, record, setup, acknowledged)
         for note in channel.notes:
             say(f"{record.name}: {note}")
-        if difference:
+        if given and difference and channel.last and upgrades.is_upgrade(setup, given):
+            say(
+                f"{record.name} goes on as it was recorded, with {difference}. To recompute it "
+                f"with the new one, stop the service and run: hums-pf state adopt --state "
+                f"{folder.path} --channel {record.channel} --calib {given.calibration.source}"
+            )
+        elif difference:
             channel.close()
             if channel.progress.readings:
                 raise InputError(
@@ -99,23 +106,9 @@ class Parts:
             return
         copy = folder.file(record, "calibration.toml")
         text = setup.calibration.text.encode()
-        if given and not (copy.exists() and copy.read_bytes() == text):
+        if setup is given and not (copy.exists() and copy.read_bytes() == text):
             write_atomically(copy, text)  # the values are the same: this mends a damaged copy
         self._add(channel, setup)
-
-
-def _difference(record: PartRecord, setup: Setup) -> str | None:
-    calibration = setup.calibration
-    if calibration.checksum != record.checksum:
-        return (
-            f"a different calibration: {record.calibration_name!r} ({record.checksum[:12]}), "
-            f"not {calibration.name!r} ({calibration.checksum[:12]})"
-        )
-    if setup.seed != record.seed:
-        return f"--seed {record.seed}, not {setup.seed}"
-    if setup.particles != record.particles:
-        return f"--particles {record.particles}, not {setup.particles}"
-    return None
 
 
 def worst_case_ms(setup: Setup) -> float:

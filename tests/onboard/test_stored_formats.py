@@ -1,4 +1,4 @@
-"""State folders, profiles and frames as each release wrote them must open, whole, in every later one.
+"""What each release stored or sent must open, whole, in every later one.
 
 Never regenerate anything under stored/: a new format gets a new sample, and a migration. The
 readings are simulated. Each format-N folder has a channel for every layout of state, with 16
@@ -25,14 +25,14 @@ from firmware_bridge.messages import (
 from hums_pf.onboard.profiling.file import load_profile
 from hums_pf.onboard.state.folder import Setup
 from hums_pf.onboard.state.reader import read_state
-from tests.support.onboard import Bench, history
+from tests.support.onboard import Bench, history, replayed
 
 SAMPLES = Path(__file__).parent / "stored"
 STORED = sorted(SAMPLES.glob("format-*"))
 
 
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
-def test_the_service_resumes_from_the_checkpoints_and_keeps_the_history(stored, tmp_path):
+def test_the_service_keeps_the_history_and_goes_on_as_this_release_would(stored, tmp_path):
     state = shutil.copytree(stored, tmp_path / "state")
     parts = {part.record.channel: part for part in read_state(state).parts}
     before = {channel: history(state, channel=channel) for channel in parts}
@@ -41,11 +41,11 @@ def test_the_service_resumes_from_the_checkpoints_and_keeps_the_history(stored, 
     with Bench(tmp_path, setups, boot=2) as bench:
         for opened in bench.service.parts.channels.values():
             channel = opened.record.channel
-            assert (opened.notes, opened.since_checkpoint) == ([], 0)  # nothing had to be rebuilt
-            assert opened.monitor.forecast().damage == pytest.approx(before[channel][-1]["damage"])
             *_, last = parts[channel].readings()
             following = replace(last, cycle=last.cycle + 1, gauge=None)
             assert bench.send([following], channel) == [Outcome.RECORDED]
+            again = replayed(parts[channel].readings(), setups[channel])
+            assert history(state, channel=channel)[-1] == again[-1]
     assert {channel: history(state, channel=channel)[:-1] for channel in parts} == before
 
 

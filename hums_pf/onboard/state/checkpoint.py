@@ -3,7 +3,10 @@
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
+from hums_pf import __version__
+from hums_pf.errors import InputError
 from hums_pf.onboard.key_map import KeyMap
 from hums_pf.onboard.state.checksummed import FORMAT, seal, unseal_header
 from hums_pf.onboard.state.journal import Entry
@@ -36,25 +39,33 @@ class JournalProgress:
         self.overruns += entry.latency_ms > deadline_ms
 
 
+class Checkpoint(NamedTuple):
+    progress: JournalProgress
+    snapshot: bytes
+    software: str | None  # the release that wrote it; the first release did not say
+
+
 def write_checkpoint(path: Path, identity: str, progress: JournalProgress, snapshot: bytes) -> None:
     header = {
         "format": FORMAT,
         "identity": identity,
+        "software": __version__,
         "progress": _PROGRESS_KEYS.to_stored(progress),
         "snapshot_crc": zlib.crc32(snapshot),
     }
     write_atomically(path, seal(header) + snapshot)
 
 
-def read_checkpoint(path: Path, identity: str) -> tuple[JournalProgress, bytes] | None:
-    """None if the file is missing, damaged or another record's."""
+def read_checkpoint(path: Path, identity: str) -> Checkpoint | None:
+    """None if the file is missing, damaged, not understood or another record's."""
     try:
         line, _, snapshot = path.read_bytes().partition(b"\n")
-    except OSError:
+        header = unseal_header(line + b"\n", path)
+        if header is None or header["identity"] != identity:
+            return None
+        if header["snapshot_crc"] != zlib.crc32(snapshot):
+            return None
+        progress = JournalProgress(**_PROGRESS_KEYS.to_arguments(header["progress"]))
+    except (OSError, InputError, KeyError, TypeError):
         return None
-    header = unseal_header(line + b"\n", path)
-    if header is None or header.get("identity") != identity:
-        return None
-    if header["snapshot_crc"] != zlib.crc32(snapshot):
-        return None
-    return JournalProgress(**_PROGRESS_KEYS.to_arguments(header["progress"])), snapshot
+    return Checkpoint(progress, snapshot, header.get("software"))

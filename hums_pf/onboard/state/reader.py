@@ -88,7 +88,7 @@ class Part:
 
     def _checkpointed(self) -> JournalProgress | None:
         found = read_checkpoint(self.folder.file(self.record, "checkpoint"), self.record.identity)
-        return found[0] if found else None
+        return found.progress if found else None
 
 
 @dataclass(frozen=True)

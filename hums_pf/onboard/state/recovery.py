@@ -1,11 +1,11 @@
-"""Bringing a Monitor back to where its journal ends. Reads only; `channel` makes the repairs."""
+"""Bringing a Monitor back to where its journal ends. Reads only; `part` makes the repairs."""
 
 from dataclasses import dataclass, field
 
+from hums_pf import __version__
 from hums_pf.calibration import Calibration
-from hums_pf.errors import InputError
 from hums_pf.monitor.monitor import Monitor
-from hums_pf.onboard.state.checkpoint import JournalProgress, read_checkpoint
+from hums_pf.onboard.state.checkpoint import Checkpoint, JournalProgress, read_checkpoint
 from hums_pf.onboard.state.folder import PartRecord, Setup, StateFolder
 from hums_pf.onboard.state.journal import JournalReader, damaged
 
@@ -41,13 +41,16 @@ def recover(
     """`acknowledged` is how many readings the service last said it had recorded."""
     checkpoint_path = folder.file(record, "checkpoint")
     checkpoint = read_checkpoint(checkpoint_path, record.identity)
-    promised = checkpoint[0].readings if checkpoint else 0
+    promised = checkpoint.progress.readings if checkpoint else 0
     with JournalReader(folder.file(record, "journal")) as journal:
-        found = _resume(journal, setup, *checkpoint) if checkpoint else None
+        # Another release's filter gives other numbers, so its state would not equal a replay.
+        is_outdated = checkpoint is not None and checkpoint.software != __version__
+        found = _resume(journal, setup, checkpoint) if checkpoint and not is_outdated else None
         if found is None:
             found = Recovery(new_monitor(setup), JournalProgress(journal.start), journal.fields)
             if checkpoint_path.exists():
-                found.notes.append(f"{checkpoint_path} was unusable; rebuilt it from the journal")
+                fault = "is from another release" if is_outdated else "was unusable"
+                found.notes.append(f"{checkpoint_path} {fault}; rebuilt it from the journal")
         progress = found.progress
         for entry, line in journal.entries(progress.end):
             found.monitor.observe(*entry.reading)
@@ -67,9 +70,8 @@ def recover(
     return found
 
 
-def _resume(
-    journal: JournalReader, setup: Setup, progress: JournalProgress, snapshot: bytes
-) -> Recovery | None:
+def _resume(journal: JournalReader, setup: Setup, checkpoint: Checkpoint) -> Recovery | None:
+    progress = checkpoint.progress
     last_line = progress.last_line.encode()
     last_start = progress.end - len(last_line)
     spoiled = journal.bytes_between(last_start, progress.end) != last_line
@@ -79,8 +81,8 @@ def _resume(
         pass
     monitor = new_monitor(setup)
     try:
-        monitor.restore(snapshot)
-    except InputError:
+        monitor.restore(checkpoint.snapshot)
+    except Exception:  # whatever is wrong with a checkpoint, the journal can stand in for it
         return None
     found = Recovery(monitor, progress, journal.fields, restore_last_line=spoiled)
     if spoiled:
