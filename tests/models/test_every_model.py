@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -11,18 +12,22 @@ from hums_pf.calibration import calibration_from_document
 from hums_pf.models import model_kinds
 from tests.support.every_model import (
     PARTICLES,
+    ROWS,
     SOURCES,
+    as_simulated,
     calibration_of,
     every_model,
     hostile_readings,
     kernels_first_used_after_rehearsal,
     lives,
     observe,
+    row_spacing,
     sound_forecast,
     typical_life,
     with_horizon,
 )
 from tests.support.forked import in_new_process
+from tests.support.truth import simulate
 
 
 def test_every_kind_of_model_loop_and_forecast_has_an_example():
@@ -34,22 +39,47 @@ def test_every_kind_of_model_loop_and_forecast_has_an_example():
 
 
 @every_model
-def test_intervals_hold_on_lives_simulated_from_the_model(name):
-    calibration, damage_held, life_held = calibration_of(name), [], []
+def test_with_no_readings_the_forecast_is_the_distribution_of_simulated_units(name):
+    calibration = as_simulated(name)
+    monitor = Monitor(calibration, particles=4000)
+    monitor.observe(0, None)
+    units = simulate(calibration.document, 1500, seed=2)
+    for _ in range(ROWS // 2):
+        units.advance(row_spacing(name))
+    band = monitor.damage_at(units.age)
+    tail = (1 - calibration.prognosis.level) / 2
+    outside = [np.mean(units.damage < band.damage_lo), np.mean(units.damage > band.damage_hi)]
+    assert outside == pytest.approx([tail, tail], rel=0.7)
+    assert np.mean(units.damage < band.damage) == pytest.approx(0.5, abs=0.06)
+    for share in (0.1, 0.5, 0.9):
+        life = monitor.rul_distribution().quantile(share)
+        while units.age < life:
+            units.advance(row_spacing(name))
+        error = np.sqrt(share * (1 - share) / units.count)
+        assert np.mean(units.failed_at <= life) == pytest.approx(share, abs=4.5 * error)
+
+
+@every_model
+def test_after_readings_the_errors_are_as_large_as_the_intervals_say(name):
+    """Each error is in the estimate's own sds. Their root mean square is 1 +/- 0.11 over these
+    units if the intervals are right, less if they are too wide, and more if too narrow."""
+    calibration = as_simulated(name)
+    sds_wide = 2 * NormalDist().inv_cdf((1 + calibration.prognosis.level) / 2)
+    row = typical_life(name).failure // 3
+    damage_errors = []
+    life_errors = []
     for seed, life in enumerate(lives(name)):
-        row = typical_life(name).failure // 3
-        estimate = life.monitor(row + 1, seed).forecast()
-        damage_held.append(estimate.damage_lo <= life.damage[row] <= estimate.damage_hi)
-        earliest, latest = (life.cycle[life.failure - back] - life.cycle[row] for back in (1, 0))
-        life_held.append(estimate.rul_lo <= latest and earliest <= (estimate.rul_hi or np.inf))
-    level = calibration.prognosis.level
-    least = level - 3.5 * np.sqrt(level * (1 - level) / len(life_held))
-    # Two published methods are documented as too narrow: fuzzy weights are not Bayes' rule, and
-    # the forecast by expectation leaves the noise out.
-    if calibration.document["model"].get("probabilities") == "fuzzy":
-        least = 0.5
-    assert np.mean(damage_held) >= least
-    assert np.mean(life_held) >= (0.5 if calibration.prognosis.method == "expectation" else least)
+        monitor = life.monitor(row + 1, seed, calibration=calibration)
+        band = monitor.damage_at(life.cycle[row])
+        sd = (band.damage_hi - band.damage_lo) / sds_wide
+        damage_errors.append((life.damage[row] - band.damage) / sd)
+        rank = monitor.rul_distribution().cdf(life.failed_at - life.cycle[row])
+        life_errors.append(NormalDist().inv_cdf((rank * PARTICLES + 0.5) / (PARTICLES + 1)))
+    # Fuzzy weights are not Bayes' rule, and are documented as too narrow.
+    most = 2.5 if calibration.document["model"].get("probabilities") == "fuzzy" else 1.4
+    for errors in (damage_errors, life_errors):
+        assert 0.65 < np.sqrt(np.mean(np.square(errors))) < most
+        assert abs(np.mean(errors)) < 0.6
 
 
 @every_model

@@ -21,6 +21,8 @@ from hums_pf.kernels import keys
 from hums_pf.logs import Reading
 from hums_pf.models.interface import Course
 from hums_pf.simulation.life import unfuser
+from tests.support import models
+from tests.support.truth import simulate
 
 _EXAMPLES = Path(__file__).parents[1] / "models" / "examples"
 SOURCES = {name: name for name in shipped_names()} | {
@@ -49,6 +51,13 @@ def accuracy_of(name):
         raise
 
 
+def as_simulated(name):
+    """The calibration, less what the simulated units do not have, and with all its noise."""
+    whole = calibration_of(name)
+    method = whole.prognosis.method.replace("expectation", "sampled")
+    return models.exact(dict(whole.document), load={"sd": 0.0}, prognosis={"method": method})
+
+
 def with_horizon(name, horizon):
     document = copy.deepcopy(dict(calibration_of(name).document))
     document["prognosis"] |= {"horizon": horizon, "look_ahead": horizon}
@@ -66,6 +75,7 @@ class Life:
     feature: list
     noise: list  # the sd of each feature
     failure: int  # the first row at or past the middle of the hazard zone
+    failed_at: float  # the cycle at which it reached its own critical damage
 
     def monitor(self, rows=0, seed=0, particles=PARTICLES, calibration=None):
         """A Monitor that has read the first `rows` rows."""
@@ -93,51 +103,60 @@ def _columns_maker(name):
 
 
 class Units:
-    """Independent units under the model. They have a Dynamics of their own, because a filter's
-    may make moves that only its weights put right."""
+    """Particles moved by the product's own Dynamics, for tests of its arithmetic. For true
+    behaviour, see `lives`."""
 
     def __init__(self, calibration, count):
         prior = ParticleFilter(calibration, count, 1 << 40)
-        self.state, self.sensor, self._weight = prior.cloud.state, prior.sensor, prior.cloud.weight
+        self.state = prior.cloud.state
         self.course, self._dynamics = Course(self.state), calibration.model.dynamics(count)
         self._key = 1 << 41
 
     def advance(self, cycles, load_factor):
         self.course.length = cycles
         self._dynamics.advance(self.course, load_factor, self._key)
-        self.sensor.advance(cycles, self._key + keys.SENSOR)
         self.course.age += cycles
         self._key += keys.PER_ROW
 
-    def noises(self, levels):
-        """The sd of each unit's reading, which is the sensor's once it is sure of that unit."""
-        noises = []
-        for unit, level in enumerate(levels.tolist()):
-            self._weight.fill(0)
-            self._weight[unit] = 1
-            noises.append(self.sensor.noise(level))
-        return noises
+
+@functools.cache
+def median_life(name):
+    """Roughly: it only sets the spacing of the rows."""
+    document = calibration_of(name).document
+    units = simulate(document, UNITS, seed=0)
+    while np.median(units.failed_at) == math.inf:
+        units.advance(document["prognosis"]["horizon"] / 200)
+    return float(np.median(units.failed_at))
+
+
+def row_spacing(name):
+    life = median_life(name)
+    return life / ROWS if life < ROWS / 2 else float(round(life / ROWS))
 
 
 @functools.cache
 def lives(name):
-    """Simulated units, the shortest-lived first."""
+    """Units simulated in plain NumPy, the shortest-lived first."""
     calibration = calibration_of(name)
-    life = Monitor(calibration).rul_distribution().quantile(0.5)
-    spacing = life / ROWS if life < ROWS / 2 else float(round(life / ROWS))
-    units = Units(calibration, UNITS)
-    cycles = [spacing * row for row in range(3 * math.ceil(life / spacing))]
-    damage, level, noise = np.empty((3, len(cycles), UNITS))
+    spacing = row_spacing(name)
+    units = simulate(calibration.document, UNITS, seed=1)
+    cycles = [spacing * row for row in range(3 * math.ceil(median_life(name) / spacing))]
+    damage, feature, noise = np.empty((3, len(cycles), UNITS))
     for row in range(len(cycles)):
-        damage[row], level[row] = units.state[0], units.sensor.predict(units.state)
-        noise[row] = units.noises(level[row])
-        units.advance(spacing, calibration.load.factor(calibration.load.planned))
-    feature = level + noise * np.random.default_rng(0).standard_normal(level.shape)
+        damage[row] = units.damage
+        feature[row], noise[row] = units.read()
+        units.advance(spacing)
     failed = damage >= calibration.hazards[0].median
     failure = np.where(failed.any(axis=0), failed.argmax(axis=0), len(cycles) - 1)
     return [
-        Life(name, cycles, *(x[:, at].tolist() for x in (damage, feature, noise)), int(failure[at]))
-        for at in np.argsort(failure, kind="stable")
+        Life(
+            name,
+            cycles,
+            *(series[:, unit].tolist() for series in (damage, feature, noise)),
+            int(failure[unit]),
+            float(units.failed_at[unit]),
+        )
+        for unit in np.argsort(failure, kind="stable")
     ]
 
 
