@@ -67,7 +67,7 @@ def mackey_glass_errors(epochs: int) -> dict[str, float]:
 def as_published(fleet: Fleet, order: int) -> Calibration:
     """One network for all units, with no growth factor and no widening."""
     settings = Settings("anfis")
-    history = read_history(fleet, settings)
+    history = read_history(fleet)
     step = anfis.usual_step(history)
     trained = anfis.train_on(history, order, step, own_pace=False)
     document = anfis.write_draft(history, settings, step, trained, 1.0).document

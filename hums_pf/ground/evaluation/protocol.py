@@ -4,7 +4,7 @@
     evaluation = evaluate(fleet, refit=lambda others: fit(others).calibration)
     evaluation.summary["hums-pf"]["rul_error"]
 
-`compare` does the same for any predictors (see `tracking.Predictor`).
+`compare` does the same for any predictors (see `predictors.Predictor`).
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +17,7 @@ from hums_pf import Calibration, InputError
 from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average
 from hums_pf.ground.evaluation.file import Evaluation
 from hums_pf.ground.evaluation.predictors import Predictor, monitor_predictor, prediction_rows
-from hums_pf.ground.evaluation.scores import Outcome, summarise
+from hums_pf.ground.evaluation.scores import UnitOutcome, summarise
 from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet, Run
 
@@ -94,7 +94,7 @@ def compare(fleet: Fleet, contenders: Contenders, protocol: Protocol | None = No
     _check(fleet, protocol)
     count = len(fleet.runs)
     folds = min(protocol.folds or (count if count <= LEAVE_ONE_OUT_LIMIT else DEFAULT_FOLDS), count)
-    outcomes: dict[str, list[Outcome]] = {}
+    outcomes: dict[str, list[UnitOutcome]] = {}
     for others, held_out in with_progress(fleet.folds(folds), "folds", protocol.progress):
         try:
             predictors = contenders(others)
@@ -147,7 +147,7 @@ def _check(fleet: Fleet, protocol: Protocol) -> None:
         )
 
 
-def _follow(fleet: Fleet, run: Run, predictor: Predictor, protocol: Protocol) -> Outcome | None:
+def _follow(fleet: Fleet, run: Run, predictor: Predictor, protocol: Protocol) -> UnitOutcome | None:
     failure = fleet.end_of_life(run)
     end = float(run.cycle[-1]) if failure is None else failure
     if end <= run.cycle[0]:
@@ -160,7 +160,7 @@ def _follow(fleet: Fleet, run: Run, predictor: Predictor, protocol: Protocol) ->
     gauged = gauged[:: -(-gauged.size // _MAX_DAMAGE_ROWS) or 1]
     seen = run if protocol.use_gauge else replace(run, gauge=np.full(run.cycle.size, np.nan))
     track = predictor(seen, sorted(set(rows.values())), gauged.tolist())
-    return Outcome(
+    return UnitOutcome(
         run.name,
         float(run.cycle[0]),
         end,

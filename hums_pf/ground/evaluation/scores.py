@@ -13,7 +13,7 @@ from hums_pf.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class UnitOutcome:
     """What one predictor said of one unit, and what happened."""
 
     unit: str
@@ -41,7 +41,7 @@ class Outcome:
 class _Columns:
     """Forecasts side by side. Past the horizon all that is known is "at least the horizon"."""
 
-    def __init__(self, entries: Sequence[tuple[Outcome, float]]) -> None:
+    def __init__(self, entries: Sequence[tuple[UnitOutcome, float]]) -> None:
         forecasts = [outcome.forecasts[fraction][1] for outcome, fraction in entries]
         self.cycle = np.array([outcome.forecasts[fraction][0] for outcome, fraction in entries])
         self.true = np.array([outcome.end for outcome, _ in entries]) - self.cycle
@@ -57,7 +57,7 @@ class _Columns:
 
 
 def summarise(
-    outcomes: Sequence[Outcome], fractions: Sequence[float], alpha: float
+    outcomes: Sequence[UnitOutcome], fractions: Sequence[float], alpha: float
 ) -> dict[str, Any]:
     """Means over units. The keys are described in docs/validation.md."""
     failed = [outcome for outcome in outcomes if outcome.failed]
@@ -99,7 +99,7 @@ def summarise(
     }
 
 
-def _along(outcome: Outcome, alpha: float) -> tuple[float, float, float]:
+def _along(outcome: UnitOutcome, alpha: float) -> tuple[float, float, float]:
     """Prognostic horizon and convergence, as shares of the life, and the final I3."""
     distinct = {cycle: fraction for fraction, (cycle, _) in outcome.forecasts.items()}
     along = _Columns([(outcome, fraction) for fraction in distinct.values()])

@@ -10,10 +10,11 @@ A *fitter* is a module of this package with one line in `FITTERS`. It has
     OPTIONS: dict[str, Option]      # optional; each becomes a flag of `fit` and `evaluate`
 
 It receives the training runs in the user's own units and returns a draft: the calibration's
-tables, comments on them, and sentences for the user. `frame.start_draft` fills in what every
-calibration needs, `survey.survey` turns the runs into rising damage with their typical scales, and
-`trials.try_out` scores drafts on held-out runs through the Monitor. Data that a fitter cannot use
-is an InputError.
+tables, comments on them, and sentences for the user. Data that it cannot use is an InputError.
+
+    prepare/    turns the runs into rising damage with their typical scales (`summarise_fleet`)
+    writing/    fills in what every calibration needs (`common_tables.start_draft`)
+    selection/  scores drafts on held-out runs, through the Monitor (`CrossValidation`)
 """
 
 from collections.abc import Mapping
@@ -25,6 +26,7 @@ from typing import Any
 from hums_pf.calibration import Calibration, parse_calibration
 from hums_pf.config.toml_text import to_toml
 from hums_pf.errors import InputError
+from hums_pf.ground.fitting.correction_loop import add_loop
 from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
 from hums_pf.ground.runs import Fleet
 
@@ -77,11 +79,14 @@ def fit(
     chosen = {key: option.default for key, option in known.items()} | given
     if (loop := chosen["correction_loop"]) not in (None, 1, 2):
         raise InputError(f"--correction-loop must be 1 or 2, not {loop}")
+    if len(fleet.names.features) > 1 and model != "regimes":
+        raise InputError(
+            f"--model {model} takes one feature column; combine several with `hums-pf index fit`"
+        )
     settings = Settings(model, name, level, seed, progress, chosen)
     draft: Draft = _fitter(model).fit(fleet, settings)
     if loop:
-        # Imported late: it scores through `evaluation`, whose baselines import this package.
-        import_module(f"{__name__}.correction_loop").add_loop(draft, fleet, settings)
+        add_loop(draft, fleet, settings)
     header = [*draft.findings, *(f"WARNING: {warning}" for warning in draft.warnings)]
     text = to_toml(draft.document, {**draft.comments, "": "\n".join(header)})
     calibration = parse_calibration(text, f"the calibration fitted to {fleet.names.source}")

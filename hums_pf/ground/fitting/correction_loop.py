@@ -16,7 +16,8 @@ from hums_pf import Calibration, InputError, Monitor
 from hums_pf.calibration import calibration_from_document
 from hums_pf.ground.evaluation.predictors import monitor_predictor
 from hums_pf.ground.evaluation.protocol import Protocol, compare
-from hums_pf.ground.fitting.writing.draft import Draft, Settings, rounded
+from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet, Run
 from hums_pf.support.arrays import Floats

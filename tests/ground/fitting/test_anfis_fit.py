@@ -42,7 +42,7 @@ def test_the_gradient_is_that_of_the_loss():
 @pytest.mark.parametrize("offset", [0, 1e6])
 def test_the_calibration_holds_the_network_that_was_trained(offset):
     runs = [replace(r, features=r.features + offset) for r in KINDS["crack"].fleet(6, 1).runs]
-    history = read_history(make_fleet(runs, 20 + offset), Settings())
+    history = read_history(make_fleet(runs, 20 + offset))
     trained = anfis.train_on(history, 4, 400.0, own_pace=False)
     model = anfis.write_draft(history, Settings(), 400.0, trained, 1.0).document["model"]
     windows = trained.windows

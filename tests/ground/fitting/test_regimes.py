@@ -10,7 +10,7 @@ from hums_pf import InputError, Monitor, load_calibration
 from hums_pf.ground.evaluation.protocol import PRODUCT, evaluate
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.fitting.prepare.component import reduce_features
-from hums_pf.ground.fitting.prepare.fleet_summary import survey
+from hums_pf.ground.fitting.prepare.fleet_summary import summarise_fleet
 from hums_pf.ground.fitting.regimes.stages import _divide, find_stages
 from hums_pf.ground.runs import Names, make_fleet, make_run
 from tests.support.cli import run_cli
@@ -64,14 +64,16 @@ def test_units_of_steady_but_different_pace_are_one_regime():
     draw, cycle = np.random.default_rng(0), np.arange(150.0)
     lines = (pace * cycle + draw.normal(0, 1, 150) for pace in (0.7, 1.0, 1.4, 2.0))
     runs = [make_run(str(at), cycle, line) for at, line in enumerate(lines)]
-    surveyed = survey(make_fleet(runs, 100.0))
-    assert find_stages(surveyed, [run.cycle for run in surveyed.runs], None).count == 1
+    summary = summarise_fleet(make_fleet(runs, 100.0))
+    assert find_stages(summary, [run.cycle for run in summary.runs], None).count == 1
 
 
 def test_units_taken_out_early_do_not_hide_the_last_regime():
     runs = staged_fleet(7).runs
-    surveyed = survey(make_fleet([*runs[:3], *(run.rows(slice(150)) for run in runs[3:])], 60.0))
-    assert find_stages(surveyed, [run.cycle for run in surveyed.runs], None).count == 3
+    summary = summarise_fleet(
+        make_fleet([*runs[:3], *(run.rows(slice(150)) for run in runs[3:])], 60.0)
+    )
+    assert find_stages(summary, [run.cycle for run in summary.runs], None).count == 3
 
 
 def test_a_falling_indicator_under_changing_load_gives_the_same_regimes():

@@ -1,7 +1,7 @@
 """`fit --model anfis`: a network trained one step ahead, then tried on its own output.
 
 It is fitted twice: with one pace for all units, as published, and with each unit keeping a pace of
-its own. Held-out units choose between the two (`series`).
+its own. Held-out units choose between the two (`series_choice`).
 """
 
 import math
@@ -13,14 +13,17 @@ from scipy.optimize import nnls
 
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.anfis.training import Net, train
-from hums_pf.ground.fitting.prepare import resampled_runs as series
-from hums_pf.ground.fitting.prepare.resampled_runs import History, Series, Writer
+from hums_pf.ground.fitting.prepare.resampled_runs import History, Series, read_history
+from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.selection import series_choice
+from hums_pf.ground.fitting.selection.cross_validation import Writer
+from hums_pf.ground.fitting.writing import series_tables
 from hums_pf.ground.fitting.writing.common_tables import small_fleet_factor
-from hums_pf.ground.fitting.writing.draft import Draft, Settings, rounded
+from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.runs import Fleet
 from hums_pf.support.arrays import Floats
 
-OPTIONS = series.OPTIONS
+OPTIONS = series_choice.OPTIONS
 
 _USUAL_STEPS = 30
 _FEWEST_STEPS = 10
@@ -68,8 +71,8 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
     order = str(4 if settings.options["order"] is None else settings.options["order"])
     if order not in ("1", "2", "3", "4"):
         raise InputError(f"--order for anfis is the number of lags, from 1 to 4; not {order!r}")
-    history = series.read_history(fleet, settings)
-    step = series.given_spacing(history, settings, _MOST_STEPS) or usual_step(history)
+    history = read_history(fleet)
+    step = series_choice.given_spacing(history, settings, _MOST_STEPS) or usual_step(history)
     steps = [int(path.clock[-1] / step + 1e-6) for path in history.paths]
     if max(steps) < 4 or sum(steps) < 2 * (int(order) + 1):
         raise InputError(
@@ -77,12 +80,12 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
             "--order, or --model auto"
         )
     recipes = [partial(_refit, settings, int(order), step, own) for own in (False, True)]
-    return series.best_draft(history, recipes, settings)
+    return series_choice.best_draft(history, recipes, settings)
 
 
 def usual_step(history: History) -> float:
     """A whole number of rows, over which the growth stands clear of the noise."""
-    seen = history.survey
+    seen = history.summary
     spacing = history.spacing
     blur = 0.0 if history.exact else seen.blur
     rows = (4 * blur * seen.life / (seen.span * spacing)) ** (2 / 3)
@@ -166,7 +169,7 @@ def _windows(history: History, order: int, step: float) -> tuple[Windows, float]
     steps = sum(path.clock[-1] / step for path in paths)
     overlap = int(max(min(round(step / history.spacing), _MOST_OVERLAP, _MOST_WINDOWS / steps), 1))
     low = min(float(path.damage[0]) for path in paths)
-    width = max(max(float(path.damage[-1]) for path in paths) - low, 1e-6 * history.survey.span)
+    width = max(max(float(path.damage[-1]) for path in paths) - low, 1e-6 * history.summary.span)
     first = float(np.mean([path.at(np.array(step)) - path.damage[0] for path in paths]))
     tables = []
     for path in paths:
@@ -180,7 +183,7 @@ def _windows(history: History, order: int, step: float) -> tuple[Windows, float]
 
 def _denoised(history: History, path: Series, step: float) -> Series:
     """The network must learn how damage grows, not how readings scatter: average over a step."""
-    seen = history.survey
+    seen = history.summary
     if history.exact or seen.blur < 0.1 * seen.span * step / seen.life:
         return path
     offsets = np.linspace(-0.5, 0.5, 15)
@@ -191,13 +194,13 @@ def _denoised(history: History, path: Series, step: float) -> Series:
 def write_draft(
     history: History, settings: Settings, step: float, trained: Trained, widening: float
 ) -> Draft:
-    seen = history.survey
+    seen = history.summary
     net = trained.net
     units = len(history.paths)
     low = trained.windows.low
     width = trained.windows.width
     order = len(net.centres)
-    draft = series.start_draft(history, settings, widening)
+    draft = series_tables.start_draft(history, settings, widening)
     note = "x[k+1] = network(x[k], x[k-1], ...), the lags being one step apart."
     draft.put("model", {"kind": "anfis", "order": order, "step": step}, note)
     least, most = (rounded(bound * width / step) for bound in trained.bounds)
@@ -220,7 +223,7 @@ def write_draft(
     note = "A row per rule, from all small to all large: a weight for each lag, then a constant."
     draft.put("model.rules", _digits(rules, 14), note)
     between = small_fleet_factor(units, settings.level)
-    pace_sd = widening * math.hypot(between * trained.pace_sd, series.unseen_spread(units))
+    pace_sd = widening * math.hypot(between * trained.pace_sd, series_tables.unseen_spread(units))
     note = "A unit grows alpha times as fast as the network says; this is the sd of log(alpha)."
     draft.put("alpha", {"sd": rounded(min(pace_sd, 1.5))}, note)
     fixed, by_growth, by_damage = widening**2 * (1 + 1 / units) * trained.variances
@@ -233,7 +236,7 @@ def write_draft(
     draft.put("process", {key: rounded(sd) for key, sd in process.items() if sd}, note)
     windows = trained.windows
     last = windows.growths[windows.level >= np.quantile(windows.level, 0.9), 0].mean()
-    series.put_reading_noise(draft, history, seen.noise, max(last * width / step, least))
+    series_tables.put_reading_noise(draft, history, seen.noise, max(last * width / step, least))
     _describe(draft, trained, step)
     return draft
 

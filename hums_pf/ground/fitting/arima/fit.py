@@ -1,7 +1,7 @@
 """`fit --model arima`: the order and coefficients, and with a gauge a smoothed h.
 
 For each number of differences, and for a step of one row and a longer one, the AR and MA orders are
-chosen by BIC. Those models then predict held-out units, which choose among them (`series`).
+chosen by BIC. Those models then predict held-out units, which choose among them (`series_choice`).
 """
 
 import math
@@ -15,14 +15,17 @@ import numpy as np
 
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.arima.likelihood import ArimaFit, Order, fit_order
-from hums_pf.ground.fitting.prepare import resampled_runs as series
-from hums_pf.ground.fitting.prepare.resampled_runs import History, Writer
+from hums_pf.ground.fitting.prepare.resampled_runs import History, read_history
+from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.selection import series_choice
+from hums_pf.ground.fitting.selection.cross_validation import Writer
+from hums_pf.ground.fitting.writing import series_tables
 from hums_pf.ground.fitting.writing.common_tables import small_fleet_factor
-from hums_pf.ground.fitting.writing.draft import Draft, Settings, rounded
+from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.runs import Fleet
 from hums_pf.support.arrays import Floats
 
-OPTIONS = series.OPTIONS
+OPTIONS = series_choice.OPTIONS
 
 _SEARCHED_TERMS = range(3)
 _MOST_STEPS = 20_000  # in a life
@@ -35,9 +38,9 @@ _LEAST_NOISE = 0.15
 
 def fit(fleet: Fleet, settings: Settings) -> Draft:
     given = _parse_order(settings.options["order"])
-    history = series.read_history(fleet, settings)
-    life = history.survey.life
-    spacing = series.given_spacing(history, settings, _MOST_STEPS)
+    history = read_history(fleet)
+    life = history.summary.life
+    spacing = series_choice.given_spacing(history, settings, _MOST_STEPS)
     steps = [spacing or max(history.spacing, rounded(life / _MOST_STEPS, 2))]
     if not (spacing or given) and life / _LONG_STEPS >= 3 * steps[0]:
         steps.append(rounded(steps[0] * round(life / _LONG_STEPS / steps[0]), 10))
@@ -52,7 +55,7 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
     # A long step cannot tell reading noise from shocks, so the shortest one says what it is.
     noise = max(found[0][1].noise_sd, _LEAST_NOISE * found[0][1].shock_sd)
     recipes = [partial(_refit, settings, step, best, noise) for step, best in found]
-    return series.best_draft(history, recipes, settings)
+    return series_choice.best_draft(history, recipes, settings)
 
 
 def _parse_order(text: object) -> tuple[int, int, int] | None:
@@ -135,11 +138,11 @@ def _write(
     noise: float,
     widening: float,
 ) -> Draft:
-    seen = history.survey
+    seen = history.summary
     units = len(grids)
-    draft = series.start_draft(history, settings, widening)
+    draft = series_tables.start_draft(history, settings, widening)
     between = widening * small_fleet_factor(units, settings.level)
-    guess = series.unseen_spread(units) * fitted.drift
+    guess = series_tables.unseen_spread(units) * fitted.drift
     drift_sd = math.hypot(
         between * fitted.drift_sd, widening * math.hypot(fitted.drift_error, guess)
     )
@@ -158,7 +161,9 @@ def _write(
     last_growth = fitted.drift
     if fitted.order.differences == 2:
         growth, growth_sd = _first_growth(grids, fitted)
-        growth_sd = math.hypot(between * growth_sd, widening * series.unseen_spread(units) * growth)
+        growth_sd = math.hypot(
+            between * growth_sd, widening * series_tables.unseen_spread(units) * growth
+        )
         draft.put("model.rate", rounded(growth / step), "Growth per cycle up to the first row.")
         draft.put("model.rate_sd", rounded(growth_sd / step))
         last_growth = math.sqrt(max(growth**2 + 2 * fitted.drift * seen.span, 0.0))
@@ -166,7 +171,7 @@ def _write(
     note = "The shock of one step has the sd sd * sqrt(step)."
     draft.put("process", {"sd": rounded(shock_sd / math.sqrt(step))}, note)
     last_rate = max(last_growth / step, 0.1 * seen.span / seen.life)
-    series.put_reading_noise(draft, history, max(noise, 1e-5 * seen.span), last_rate)
+    series_tables.put_reading_noise(draft, history, max(noise, 1e-5 * seen.span), last_rate)
     terms = [
         f"{key} {', '.join(f'{t:.4g}' for t in model[key])}; " for key in ("ar", "ma") if model[key]
     ]

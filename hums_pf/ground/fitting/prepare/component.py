@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hums_pf.errors import InputError
-from hums_pf.ground.fitting.writing.draft import rounded
+from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.runs import Fleet, net_change
 
 _WILD = 3.0  # a reading this many ranges outside the rest would set the scale by itself

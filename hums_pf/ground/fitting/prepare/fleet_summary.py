@@ -8,8 +8,9 @@ from scipy.ndimage import median_filter
 from scipy.optimize import isotonic_regression
 
 from hums_pf.errors import InputError
-from hums_pf.ground.fitting.prepare.map_fit import MeasurementMap, fit_map
+from hums_pf.ground.fitting.prepare.map_fit import IDENTITY, damages_of, features_of, fit_map
 from hums_pf.ground.runs import Fleet, Run, first_crossing, net_change
+from hums_pf.smc.measurement import MeasurementMap
 from hums_pf.support.arrays import Floats
 
 MIN_READINGS = 3
@@ -18,7 +19,7 @@ _OVERRUN = 0.5  # of the way to failure: what a unit does further past it says l
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class FleetSummary:
     """Everything but `fleet` is in damage, which always rises.
 
     A falling indicator is turned over: damage = `origin` - indicator. Without a gauge the runs'
@@ -49,7 +50,7 @@ class Survey:
     @property
     def swing(self) -> float:
         """How far the feature moves from `start` to `end`."""
-        return float(np.ptp(self.sensor.feature_of(np.array([self.start, self.end]))))
+        return float(np.ptp(features_of(self.sensor, np.array([self.start, self.end]))))
 
     @property
     def blur(self) -> float:
@@ -61,11 +62,11 @@ class Survey:
         return round(float(damage), 6 - math.floor(math.log10(self.span))) + 0.0
 
 
-def survey(fleet: Fleet) -> Survey:
+def summarise_fleet(fleet: Fleet) -> FleetSummary:
     fleet, notes = _usable(fleet)
     origin = _origin(fleet) if fleet.falling else None
     runs = [_as_damage(run, fleet.gauged, origin) for run in fleet.runs]
-    sensor = fit_map(runs, fleet.names) if fleet.gauged else MeasurementMap.identity()
+    sensor = fit_map(runs, fleet.names) if fleet.gauged else IDENTITY
     paths = [_path(run, sensor) for run in runs]
     start = float(np.median([path[0] for path in paths]))
     if fleet.threshold is not None:
@@ -83,8 +84,8 @@ def survey(fleet: Fleet) -> Survey:
     lives = [_life(run, path, end, growth) for run, path in zip(runs, paths, strict=True)]
     intervals = np.concatenate([np.diff(run.cycle) for run in runs])
     noise = np.concatenate([roughness(run.cycle, run.feature) for run in runs])
-    swing = float(np.ptp(sensor.feature_of(np.array([start, end]))))
-    return Survey(
+    swing = float(np.ptp(features_of(sensor, np.array([start, end]))))
+    return FleetSummary(
         fleet,
         tuple(runs),
         tuple(paths),
@@ -179,7 +180,7 @@ def _as_damage(run: Run, gauged: bool, origin: float | None) -> Run:
 def _path(run: Run, sensor: MeasurementMap) -> Floats:
     read = np.isfinite(run.feature)
     gauged = np.isfinite(run.gauge)
-    damage = np.interp(run.cycle, run.cycle[read], sensor.damage_of(run.feature[read]))
+    damage = np.interp(run.cycle, run.cycle[read], damages_of(sensor, run.feature[read]))
     if gauged.any():
         damage += np.interp(run.cycle, run.cycle[gauged], (run.gauge - damage)[gauged])
     return np.asarray(isotonic_regression(damage).x)

@@ -1,13 +1,13 @@
 """The measurement map h, from rows where a gauge gives the true damage."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from hums_pf.errors import InputError
 from hums_pf.ground.runs import Names, Run
+from hums_pf.smc.measurement import MeasurementMap
 from hums_pf.support.arrays import Floats
 
 _KNOT_COUNTS = (2, 3, 5, 8)
@@ -15,28 +15,23 @@ _LEAST_SLOPE = 0.05  # of the mean slope: h must be strictly monotone to be inve
 _MAX_FOLDS = 5
 
 
-@dataclass(frozen=True, eq=False)
-class MeasurementMap:
-    """Straight lines between knots, continued past the ends."""
+IDENTITY = MeasurementMap((0.0, 1.0), (0.0, 1.0))
 
-    damage: Floats
-    feature: Floats
 
-    @classmethod
-    def identity(cls) -> "MeasurementMap":
-        return cls(np.array([0.0, 1.0]), np.array([0.0, 1.0]))
+def features_of(h: MeasurementMap, damage: Floats) -> Floats:
+    """`h.feature_of` for a whole array."""
+    return extended_line(damage, np.array(h.damage), np.array(h.feature))
 
-    def feature_of(self, damage: Floats) -> Floats:
-        return _extended(damage, self.damage, self.feature)
 
-    def damage_of(self, feature: Floats) -> Floats:
-        order = np.argsort(self.feature)
-        return _extended(feature, self.feature[order], self.damage[order])
+def damages_of(h: MeasurementMap, feature: Floats) -> Floats:
+    """`h.damage_of` for a whole array."""
+    order = np.argsort(h.feature)
+    return extended_line(feature, np.array(h.feature)[order], np.array(h.damage)[order])
 
 
 def fit_map(runs: Sequence[Run], names: Names) -> MeasurementMap:
     """The simplest monotone map that predicts a held-out unit's feature about as well as any."""
-    pairs = [pair for pair in map(_pairs, runs) if len(pair)]
+    pairs = [rows[1:].T.copy() for rows in map(gauged_rows, runs) if rows.size]
     pooled = np.concatenate(pairs) if pairs else np.empty((0, 2))
     if len(pooled) < 3 or not np.ptp(pooled, axis=0).all():
         raise InputError(
@@ -51,12 +46,12 @@ def fit_map(runs: Sequence[Run], names: Names) -> MeasurementMap:
     return _fit(pooled, count)
 
 
-def _pairs(run: Run) -> Floats:
-    """Rows of (gauge, feature). A gauge row without a feature borrows from its neighbours."""
+def gauged_rows(run: Run) -> Floats:
+    """Cycle, gauge and feature. A gauge row without a feature borrows from its neighbours."""
     read = np.isfinite(run.feature)
     gauged = np.isfinite(run.gauge)
     feature = np.interp(run.cycle[gauged], run.cycle[read], run.feature[read])
-    return np.column_stack([run.gauge[gauged], feature])
+    return np.array([run.cycle[gauged], run.gauge[gauged], feature])
 
 
 def _held_out_error(groups: Sequence[Floats], count: int) -> float:
@@ -67,7 +62,7 @@ def _held_out_error(groups: Sequence[Floats], count: int) -> float:
         if np.ptp(kept, axis=0).all():
             sensor = _fit(kept, count)
             for damage, feature in (pair.T for pair in groups[fold::folds]):
-                total += float(np.mean((feature - sensor.feature_of(damage)) ** 2))
+                total += float(np.mean((feature - features_of(sensor, damage)) ** 2))
     return total
 
 
@@ -82,10 +77,11 @@ def _fit(pairs: Floats, count: int) -> MeasurementMap:
     least = _LEAST_SLOPE * np.diff(knots) / damage.std()
     design = np.column_stack([np.ones_like(damage), ramps])
     rises = lsq_linear(design, (feature - centre) / scale, ([-np.inf, *least], np.inf), "bvls").x
-    return MeasurementMap(knots, centre + scale * np.cumsum(rises))
+    return MeasurementMap(knots.tolist(), (centre + scale * np.cumsum(rises)).tolist())
 
 
-def _extended(values: Floats, knots: Floats, levels: Floats) -> Floats:
+def extended_line(values: Floats, knots: Floats, levels: Floats) -> Floats:
+    """Straight lines between knots, continued past the ends."""
     cell = np.clip(np.searchsorted(knots, values) - 1, 0, knots.size - 2)
     slope = (np.diff(levels) / np.diff(knots))[cell]
     return np.asarray(levels[cell] + slope * (values - knots[cell]))

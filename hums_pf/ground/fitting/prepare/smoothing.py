@@ -1,23 +1,24 @@
-"""The map h by double exponential smoothing of the feature against true damage, and its errors."""
+"""The map h by double exponential smoothing of the feature against true damage."""
 
 import math
 
 import numpy as np
 from scipy.optimize import isotonic_regression, minimize
 
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey, roughness
-from hums_pf.ground.fitting.prepare.map_fit import MeasurementMap
-from hums_pf.ground.fitting.writing.draft import Draft, rounded
-from hums_pf.ground.runs import Run
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
+from hums_pf.ground.fitting.prepare.map_fit import (
+    extended_line,
+    features_of,
+    gauged_rows,
+)
+from hums_pf.smc.measurement import MeasurementMap
 from hums_pf.support.arrays import Floats
 
 _BIN_COUNTS = (8, 16, 32, 64)
 _PAIRS_PER_BIN = 3
 _FOLDS = 3
-_LEAST_RISE = (
-    0.2  # in sds of the feature, spread evenly: h must be strictly monotone to be inverted
-)
-_GUESSED_GAIN_SD = 0.1  # until there are enough units to show it
+# In sds of the feature, spread evenly: h must be strictly monotone to be inverted.
+_LEAST_RISE = 0.2
 
 
 def holt(
@@ -51,24 +52,24 @@ def smooth(values: Floats) -> Floats:
     return (one_way(values) + one_way(values[::-1])[::-1]) / 2
 
 
-def smoothed_map(survey: Survey) -> MeasurementMap | None:
+def smoothed_map(summary: FleetSummary) -> MeasurementMap | None:
     """The coarsest map that predicts a held-out unit's feature about as well as any. None if
     there are too few gauge readings to smooth."""
-    groups = [pairs for pairs in (_gauged(run)[1:] for run in survey.runs) if pairs.size]
+    groups = [pairs for pairs in (gauged_rows(run)[1:] for run in summary.runs) if pairs.size]
     pooled = np.concatenate(groups, axis=1)
     counts = [count for count in _BIN_COUNTS if _PAIRS_PER_BIN * count <= pooled.shape[1]]
     if not counts or np.unique(pooled[0]).size < counts[0]:
         return None
     # One unit has no others to be held out from, so its rows are dealt into folds instead.
     groups = groups if len(groups) > 1 else [pooled[:, fold::_FOLDS] for fold in range(_FOLDS)]
-    rising = bool(survey.sensor.feature[-1] > survey.sensor.feature[0])
+    rising = bool(summary.sensor.feature[-1] > summary.sensor.feature[0])
     errors = np.zeros(len(counts))
     for fold in range(min(_FOLDS, len(groups)) if counts[1:] else 0):
         kept = np.concatenate([g for at, g in enumerate(groups) if at % _FOLDS != fold], axis=1)
         damage, feature = np.concatenate(groups[fold::_FOLDS], axis=1)
         if np.ptp(kept, axis=1).all():
             maps = (_smoothed(kept, count, rising) for count in counts)
-            errors += [np.sum((feature - h.feature_of(damage)) ** 2) for h in maps]
+            errors += [np.sum((feature - features_of(h, damage)) ** 2) for h in maps]
     return _smoothed(pooled, counts[int(np.argmax(errors <= 1.05 * errors.min()))], rising)
 
 
@@ -79,46 +80,7 @@ def _smoothed(pairs: Floats, bins: int, rising: bool) -> MeasurementMap:
     nearest = np.rint((damage - knots[0]) / (knots[1] - knots[0])).astype(int)
     counts = np.bincount(nearest)
     means = (np.bincount(nearest, values)[counts > 0] / counts[counts > 0] for values in pairs)
-    smoothed = smooth(MeasurementMap(*means).feature_of(knots))
+    smoothed = smooth(extended_line(knots, *means))
     least = np.linspace(0, 1 if rising else -1, bins) * _LEAST_RISE * feature.std()
-    return MeasurementMap(knots, least + isotonic_regression(smoothed - least, increasing=rising).x)
-
-
-def _gauged(run: Run) -> Floats:
-    """Cycle, gauge and feature. A gauge row without a feature borrows from its neighbours."""
-    read = np.isfinite(run.feature)
-    gauged = np.isfinite(run.gauge)
-    feature = np.interp(run.cycle[gauged], run.cycle[read], run.feature[read])
-    return np.array([run.cycle[gauged], run.gauge[gauged], feature])
-
-
-def put_sensor_errors(draft: Draft, survey: Survey, widening: float) -> None:
-    """Split reading - h(damage) into a unit's gain, an offset that fades, and white noise."""
-    h = survey.sensor
-    gains = []
-    rests = []
-    pairs = []
-    for cycle, damage, feature in (_gauged(run) for run in survey.runs):
-        signal = h.feature_of(damage) - h.feature[0]
-        error = feature - h.feature[0] - signal
-        if error.size:
-            gains.append(error @ signal / (signal @ signal + 0.1 * survey.swing**2))
-            rests.append(error - gains[-1] * signal)
-            later = np.searchsorted(cycle, cycle + survey.life / 20)
-            kept = later < cycle.size
-            pairs.append(
-                [rests[-1][kept] * rests[-1][later[kept]], cycle[later[kept]] - cycle[kept]]
-            )
-    scatter = np.concatenate([roughness(run.cycle, run.feature) for run in survey.runs])
-    white = max(math.sqrt(np.mean(scatter**2)), survey.noise)
-    draft.put("measurement.sd", rounded(white))
-    gain_sd = math.hypot(widening * float(np.std(gains)), _GUESSED_GAIN_SD / len(gains))
-    note = "How much the slope of h differs from unit to unit."
-    draft.put("measurement.gain_sd", rounded(min(gain_sd, 0.5)), note)
-    shared = float(np.mean(np.concatenate(rests) ** 2)) - white**2
-    products, lags = np.concatenate(pairs, axis=1)
-    if shared > 0.1 * white**2 and lags.size:
-        correlation = min(max(products.mean() / shared, 0.1), 0.98)
-        note = "An error that readings share for about offset_cycles, and that is not damage."
-        draft.put("measurement.offset_sd", rounded(widening * math.sqrt(shared)), note)
-        draft.put("measurement.offset_cycles", rounded(-lags.mean() / math.log(correlation), 2))
+    levels = least + isotonic_regression(smoothed - least, increasing=rising).x
+    return MeasurementMap(knots.tolist(), levels.tolist())

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey
-from hums_pf.ground.fitting.writing.draft import rounded
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
+from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.support.arrays import Floats
 
 _MAX_KNOTS = 10
@@ -27,8 +27,8 @@ class Law(ABC):
     size: int
     ageing = False  # whether `pace` varies
 
-    def __init__(self, survey: Survey) -> None:
-        self.survey = survey
+    def __init__(self, summary: FleetSummary) -> None:
+        self.summary = summary
 
     @abstractmethod
     def log_rate(self, values: Floats, damage: Floats) -> Floats: ...
@@ -45,7 +45,7 @@ class Law(ABC):
         return np.ones(since.shape)
 
     def first_guess(self) -> Floats:
-        damage, log_rate = _banded_rates(self.survey)
+        damage, log_rate = _banded_rates(self.summary)
 
         def misfit(values: Floats) -> Floats:
             return np.append((self.log_rate(values, damage) - log_rate) / 0.2, self.doubts(values))
@@ -55,10 +55,10 @@ class Law(ABC):
     @property
     def typical(self) -> float:
         """The log rate that a parameter of zero stands for."""
-        return math.log(self.survey.span / self.survey.life)
+        return math.log(self.summary.span / self.summary.life)
 
 
-class Linear(Law):
+class LinearFit(Law):
     name = "linear"
     size = 1
     formula = "growth per cycle = rate"
@@ -73,64 +73,66 @@ class Linear(Law):
         return values / 3
 
 
-class Power(Law):
+class PowerFit(Law):
     """c * (damage + offset)^m. The offset is fitted only where zero cannot serve."""
 
     name = "power"
     formula = "growth per cycle = coefficient * (damage + offset)^exponent"
 
-    def __init__(self, survey: Survey) -> None:
-        super().__init__(survey)
-        noise = 0.0 if survey.fleet.gauged else survey.noise
-        lowest = min(path[0] for path in survey.paths)
-        self.margin = max(survey.start - lowest - 2 * survey.blur, 0.0)
+    def __init__(self, summary: FleetSummary) -> None:
+        super().__init__(summary)
+        noise = 0.0 if summary.fleet.gauged else summary.noise
+        lowest = min(path[0] for path in summary.paths)
+        self.margin = max(summary.start - lowest - 2 * summary.blur, 0.0)
         self.from_zero = (
-            survey.origin is None and lowest > 3 * noise and 1e-4 < survey.start / survey.span < 10
+            summary.origin is None
+            and lowest > 3 * noise
+            and 1e-4 < summary.start / summary.span < 10
         )
         self.size = 2 if self.from_zero else 3
 
     def base(self, value: float) -> float:
         """Damage + offset at the typical start: enough to be positive at the lowest one too."""
-        return self.margin + self.survey.span * math.exp(min(value - 1, 5))
+        return self.margin + self.summary.span * math.exp(min(value - 1, 5))
 
     def shape(self, values: Floats) -> tuple[float, float]:
         """The exponent, and damage + offset at the start."""
         if self.from_zero:
-            return float(values[1] + 1), self.survey.start
+            return float(values[1] + 1), self.summary.start
         return float(values[1] + 1), self.base(values[2])
 
     def log_rate(self, values: Floats, damage: Floats) -> Floats:
         exponent, base = self.shape(values)
-        size = np.maximum(damage - self.survey.start + base, _FLOOR * base)
+        size = np.maximum(damage - self.summary.start + base, _FLOOR * base)
         # Pivoting near the middle of life keeps the level apart from the exponent.
-        pivot = math.sqrt(base * (base + self.survey.span))
+        pivot = math.sqrt(base * (base + self.summary.span))
         return np.asarray(self.typical + values[0] + exponent * np.log(size / pivot))
 
     def table(self, values: Floats) -> dict[str, Any]:
         exponent, base = self.shape(values)
         exponent = round(exponent, 4)
-        start = self.survey.start
-        middle = start + self.survey.span / 4
-        offset = 0.0 if self.from_zero else self.survey.exact(base - start)
+        start = self.summary.start
+        middle = start + self.summary.span / 4
+        offset = 0.0 if self.from_zero else self.summary.exact(base - start)
         rate = math.exp(self.log_rate(values, np.array([middle]))[0])
         return {
             "kind": "power",
             "coefficient": rounded(rate / (middle + offset) ** exponent, 5),
             "exponent": exponent,
             "offset": offset,
-            "min_damage": self.survey.exact(_FLOOR * base - offset),
+            "min_damage": self.summary.exact(_FLOOR * base - offset),
         }
 
     def doubts(self, values: Floats) -> Floats:
         return np.asarray(values / np.array([3, 2, 1.5])[: self.size])
 
 
-class Exponential(Power):
+class ExponentialFit(PowerFit):
     name = "exponential"
     formula = "growth per cycle = rate * (damage + offset)"
 
-    def __init__(self, survey: Survey) -> None:
-        super().__init__(survey)
+    def __init__(self, summary: FleetSummary) -> None:
+        super().__init__(summary)
         self.from_zero = False
         self.size = 2
 
@@ -146,17 +148,17 @@ class Exponential(Power):
         return values / 3
 
 
-class Table(Law):
+class TableFit(Law):
     """Log rate at a few knots, joined by straight lines and discouraged from bending."""
 
     name = "table"
     formula = "growth per cycle = rate, joined by straight lines over damage"
 
-    def __init__(self, survey: Survey) -> None:
-        super().__init__(survey)
-        rows = float(np.mean([path.size for path in survey.paths]))
-        count = min(rows / 2, 3 + 2 * math.sqrt(len(survey.paths)), _MAX_KNOTS)
-        self.knots = damage_bands(survey, max(int(count), 4))
+    def __init__(self, summary: FleetSummary) -> None:
+        super().__init__(summary)
+        rows = float(np.mean([path.size for path in summary.paths]))
+        count = min(rows / 2, 3 + 2 * math.sqrt(len(summary.paths)), _MAX_KNOTS)
+        self.knots = damage_bands(summary, max(int(count), 4))
         self.size = self.knots.size
 
     def log_rate(self, values: Floats, damage: Floats) -> Floats:
@@ -167,7 +169,7 @@ class Table(Law):
         pieces = np.ceil(np.abs(np.diff(values)) / 0.2).astype(int).clip(1, 20)
         ends = zip(self.knots, self.knots[1:], pieces, strict=False)
         knots = np.concatenate([np.linspace(low, high, count + 1) for low, high, count in ends])
-        damage = sorted(set(map(self.survey.exact, knots)))
+        damage = sorted(set(map(self.summary.exact, knots)))
         rates = np.exp(self.log_rate(values, np.array(damage)))
         return {"kind": "table", "damage": damage, "rate": [rounded(rate) for rate in rates]}
 
@@ -176,30 +178,32 @@ class Table(Law):
 
 
 # Simplest first.
-LAWS: dict[str, type[Law]] = {law.name: law for law in (Linear, Exponential, Power, Table)}
+LAWS: dict[str, type[Law]] = {
+    law.name: law for law in (LinearFit, ExponentialFit, PowerFit, TableFit)
+}
 
 
-def damage_bands(survey: Survey, count: int) -> Floats:
+def damage_bands(summary: FleetSummary, count: int) -> Floats:
     """`count` edges over the damage seen, closer together where units spend their time."""
-    low = float(np.quantile([path[0] for path in survey.paths], 0.1))
-    high = float(np.quantile([path[-1] for path in survey.paths], 0.9))
-    high = max(high, min(survey.furthest, survey.end))
-    high = max(min(high, survey.end + 0.15 * survey.span), low + 1e-3 * survey.span)
+    low = float(np.quantile([path[0] for path in summary.paths], 0.1))
+    high = float(np.quantile([path[-1] for path in summary.paths], 0.9))
+    high = max(high, min(summary.furthest, summary.end))
+    high = max(min(high, summary.end + 0.15 * summary.span), low + 1e-3 * summary.span)
     levels = low + (high - low) * np.linspace(0, 1, 400) ** 2
     dwell = sum(
         np.interp(levels, path, (run.cycle - run.cycle[0]) / np.ptp(run.cycle))
-        for run, path in zip(survey.runs, survey.paths, strict=True)
+        for run, path in zip(summary.runs, summary.paths, strict=True)
     )
     dwell = np.asarray(dwell) - np.min(dwell)
     share = (levels - low) / (high - low) + dwell / max(dwell[-1], 1e-9)
     return np.interp(np.linspace(0, share[-1], count), share, levels)
 
 
-def _banded_rates(survey: Survey) -> tuple[Floats, Floats]:
-    edges = damage_bands(survey, 13)
+def _banded_rates(summary: FleetSummary) -> tuple[Floats, Floats]:
+    edges = damage_bands(summary, 13)
     grown = np.zeros(12)
     spent = np.zeros(12)
-    for run, path in zip(survey.runs, survey.paths, strict=True):
+    for run, path in zip(summary.runs, summary.paths, strict=True):
         grown += np.diff(np.clip(edges, path[0], path[-1]))
         spent += np.diff(np.interp(edges, path, run.cycle))
     seen = (grown > 0) & (spent > 0)

@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hums_pf.ground import kalman
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey
-from hums_pf.ground.fitting.prepare.load_history import Usage
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
+from hums_pf.ground.fitting.prepare.load_history import LoadHistory
+from hums_pf.ground.fitting.prepare.map_fit import features_of
 from hums_pf.ground.fitting.rate_law.fisher_scoring import maximise
 from hums_pf.ground.fitting.rate_law.laws import Law, damage_bands
 from hums_pf.ground.fitting.rate_law.thinned_rows import lay_out, starts_exactly
@@ -63,22 +64,22 @@ class Estimates:
 
 
 class Likelihood:
-    """The likelihood of a survey's runs."""
+    """The likelihood of a summary's runs."""
 
-    def __init__(self, survey: Survey) -> None:
-        runs = survey.runs
-        usage = Usage.of(survey.runs)
-        self.survey = survey
+    def __init__(self, summary: FleetSummary) -> None:
+        runs = summary.runs
+        usage = LoadHistory.of(summary.runs)
+        self.summary = summary
         self.usage = usage
-        self.terms = _terms(survey, usage)
-        self._views = lay_out(survey)
+        self.terms = _terms(summary, usage)
+        self._views = lay_out(summary)
         self._intervals = np.concatenate([np.append(0.0, np.diff(run.cycle)) for run in runs])
         self._loads = np.concatenate([usage.relative(run) for run in runs])
         self._counted = np.flatnonzero(self._views.weights)
         self._ages = np.concatenate([run.cycle - run.cycle[0] for run in runs])
         self._steady_usage = self._usage(self._loads)
-        inner = np.interp(np.linspace(0, 12, 241), np.arange(13), damage_bands(survey, 13))
-        reach = survey.span * np.geomspace(1e-3, 3, 40)
+        inner = np.interp(np.linspace(0, 12, 241), np.arange(13), damage_bands(summary, 13))
+        reach = summary.span * np.geomspace(1e-3, 3, 40)
         self._grid = np.unique(np.concatenate([inner[0] - reach, inner, inner[-1] + reach]))
 
     def _filter(
@@ -91,9 +92,11 @@ class Likelihood:
             pace = law.pace(values, self._ages - self._intervals, self._ages)
             usage = self._usage(pace * self._loads ** (1.0 if exponent is None else exponent))
         rate = np.exp(law.log_rate(values, self._grid).clip(law.typical - 25, law.typical + 25))
-        sensor = self.survey.sensor
+        sensor = self.summary.sensor
         views = self._views
-        curves = kalman.tabulate(self._grid, rate, sensor.damage, sensor.feature)
+        curves = kalman.tabulate(
+            self._grid, rate, np.array(sensor.damage), np.array(sensor.feature)
+        )
         out = kalman.run_filter(curves, kalman.Noise(**noise), views.elapsed, usage, views.readings)
         return out.errors, out.variances
 
@@ -144,9 +147,9 @@ class Likelihood:
         self, kind: type[Law], other: Estimates, *, quickly: bool = False, progress: bool = False
     ) -> Estimates:
         """Fit a law, starting from noises found under another law or on other runs."""
-        law = kind(self.survey)
+        law = kind(self.summary)
         figures = {key: figure for key, figure in other.figures.items() if key in self.terms}
-        figures["prior_damage"] += self.survey.start - other.law.survey.start
+        figures["prior_damage"] += self.summary.start - other.law.summary.start
         if self.usage.varies:
             figures.setdefault("load_exponent", self.terms["load_exponent"].centre)
         values = law.first_guess()
@@ -176,7 +179,7 @@ class Likelihood:
 
     def _least_needed(self, fit: Estimates) -> set[str]:
         optional = set(_OPTIONAL) & set(fit.figures)
-        if self.survey.fleet.gauged:
+        if self.summary.fleet.gauged:
             optional.discard("offset_sd")  # no two sensors are alike
         excess = {name: fit.errors[name] / _OPTIONAL[name] for name in sorted(optional)}
         worst = max(excess, key=excess.__getitem__, default=None)
@@ -185,17 +188,17 @@ class Likelihood:
         return {worst, "offset_cycles"} if worst == "offset_sd" else {worst}
 
 
-def _terms(survey: Survey, usage: Usage) -> dict[str, Term]:
-    span = survey.span
-    life = survey.life
-    interval = survey.interval
-    ends = survey.sensor.feature_of(np.array([survey.start, survey.end]))
-    swing = survey.swing
-    noise = survey.noise
+def _terms(summary: FleetSummary, usage: LoadHistory) -> dict[str, Term]:
+    span = summary.span
+    life = summary.life
+    interval = summary.interval
+    ends = features_of(summary.sensor, np.array([summary.start, summary.end]))
+    swing = summary.swing
+    noise = summary.noise
     level = float(np.abs(ends).max())
-    size = max(abs(survey.start), abs(survey.end))
-    scatter = max(float(np.std([path[0] for path in survey.paths])), survey.blur)
-    if starts_exactly(survey) and not survey.fleet.gauged:
+    size = max(abs(summary.start), abs(summary.end))
+    scatter = max(float(np.std([path[0] for path in summary.paths])), summary.blur)
+    if starts_exactly(summary) and not summary.fleet.gauged:
         scatter /= 3
     step = min(interval / life, 0.1)
 
@@ -203,7 +206,7 @@ def _terms(survey: Survey, usage: Usage) -> dict[str, Term]:
         return Term(centre, doubt, centre * 1e-3, centre * 1e3)
 
     terms = {
-        "prior_damage": Term(survey.start, 3, survey.start - span, survey.end, unit=scatter),
+        "prior_damage": Term(summary.start, 3, summary.start - span, summary.end, unit=scatter),
         "prior_sd": Term(scatter, 1, scatter / 20, scatter * 20),
         "lasting_sd": Term(0.2, 0.8, 0.005, 1.5),
         "fading_sd": Term(0.1, 1.2, 0.002, 1.2),
@@ -215,11 +218,11 @@ def _terms(survey: Survey, usage: Usage) -> dict[str, Term]:
         "offset_sd": spread(noise / 2),
         "offset_cycles": Term(min(3 * step, 0.1) * life, 1.5, step * life / 2, 0.1 * life),
     }
-    if survey.origin is None and size < 3 * span:
+    if summary.origin is None and size < 3 * span:
         terms["process_relative_sd"] = spread(0.01 / math.sqrt(life))
-    if (survey.origin is None or survey.fleet.gauged) and level < 3 * swing:
+    if (summary.origin is None or summary.fleet.gauged) and level < 3 * swing:
         terms["reading_relative_sd"] = spread(noise / level / 2)
-    if survey.fleet.gauged:
+    if summary.fleet.gauged:
         terms["gauge_sd"] = Term(0.005 * span, 1.5, 5e-4 * span, span)
         terms["offset_sd"] = spread(0.05 * swing, 1.5)
         terms["offset_cycles"] = Term(life, 1.5, step * life, 100 * life)

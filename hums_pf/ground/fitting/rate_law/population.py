@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.rate_law.fit import fit_laws
 from hums_pf.ground.fitting.rate_law.laws import Law
-from hums_pf.ground.fitting.writing.draft import Draft, Settings, rounded
+from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.runs import Fleet
 from hums_pf.support.arrays import Floats
 
@@ -22,14 +23,14 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def fit(fleet: Fleet, settings: Settings) -> Draft:
-    draft = fit_laws(fleet, settings, [Population])
+    draft = fit_laws(fleet, settings, [PopulationFit])
     draft.findings.append(
         "This law counts age from a log's first row: start each log where these runs started."
     )
     return draft
 
 
-class Population(Law):
+class PopulationFit(Law):
     """c * (width^2 + (age - turn)^2)^m, searched as the log rate at the end of a typical life,
     `turn` and the log of `width` in lives, and the log of m's distance from its least."""
 
@@ -48,13 +49,13 @@ class Population(Law):
 
     def pace(self, values: Floats, since: Floats, until: Floats) -> Floats:
         turn, width, exponent = self.shape(values)
-        ages = (since + np.outer((_NODES + 1) / 2, until - since)) / self.survey.life
+        ages = (since + np.outer((_NODES + 1) / 2, until - since)) / self.summary.life
         brackets = (width**2 + (ages - turn) ** 2) / (width**2 + (1 - turn) ** 2)
         return np.asarray(_WEIGHTS @ brackets**exponent / 2)
 
     def table(self, values: Floats) -> dict[str, Any]:
         turn, width, exponent = self.shape(values)
-        life = self.survey.life
+        life = self.summary.life
         exponent = round(exponent, 4)
         # `a` keeps more digits: the width is its small difference from b^2 / 4.
         b = rounded(2 * turn * life, 5)
@@ -68,11 +69,11 @@ class Population(Law):
 
     def first_guess(self) -> Floats:
         """From the fleet's growth in each band of age. The turn has several local optima."""
-        survey = self.survey
-        oldest = float(np.median([np.ptp(run.cycle) for run in survey.runs]))
+        summary = self.summary
+        oldest = float(np.median([np.ptp(run.cycle) for run in summary.runs]))
         edges = np.linspace(0, oldest, _BANDS + 1)
         grown, spent = np.zeros((2, _BANDS))
-        for run, path in zip(survey.runs, survey.paths, strict=True):
+        for run, path in zip(summary.runs, summary.paths, strict=True):
             age = run.cycle - run.cycle[0]
             grown += np.diff(np.interp(edges, age, path))
             spent += np.diff(np.minimum(edges, age[-1]))

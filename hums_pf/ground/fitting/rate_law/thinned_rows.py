@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.runs import Run
 from hums_pf.support.arrays import Floats
 
@@ -19,7 +19,7 @@ _PHASES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Views:
+class ThinnedRows:
     """One entry for each row of each view, end to end."""
 
     source: NDArray[np.intp]  # the row's place among all the fleet's rows
@@ -29,26 +29,26 @@ class Views:
     complete: NDArray[np.bool_]  # whether the row belongs to a view that has every row
 
 
-def lay_out(survey: Survey) -> Views:
+def lay_out(summary: FleetSummary) -> ThinnedRows:
     parts = []
     first = 0
-    for run in survey.runs:
+    for run in summary.runs:
         for rows, weight in _views(run):
             readings = np.column_stack([run.feature[rows], run.gauge[rows]])
             weights = np.isfinite(readings) * weight
-            if starts_exactly(survey):
+            if starts_exactly(summary):
                 weights[0, 0] = 0
             elapsed = np.append(-1.0, np.diff(run.cycle[rows]))
             complete = np.full(rows.size, rows.size == run.cycle.size)
             parts.append((first + rows, elapsed, readings, weights, complete))
         first += run.cycle.size
-    return Views(*map(np.concatenate, zip(*parts, strict=True)))
+    return ThinnedRows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def starts_exactly(survey: Survey) -> bool:
+def starts_exactly(summary: FleetSummary) -> bool:
     """Whether first readings are a nominal value, such as "0 % change", and so show no noise."""
-    firsts = [run.feature[0] for run in survey.runs]
-    return len(firsts) > 1 and bool(np.ptp(firsts) <= 1e-9 * survey.swing)
+    firsts = [run.feature[0] for run in summary.runs]
+    return len(firsts) > 1 and bool(np.ptp(firsts) <= 1e-9 * summary.swing)
 
 
 def _views(run: Run) -> list[tuple[NDArray[np.intp], float]]:

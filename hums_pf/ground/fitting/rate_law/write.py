@@ -1,13 +1,17 @@
 """Writes a fitted rate law and its noises as a calibration, widened for what is not known."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hums_pf.ground.fitting.prepare.load_history import put_load
+from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
-from hums_pf.ground.fitting.writing import common_tables as frame
-from hums_pf.ground.fitting.writing.draft import Draft, Settings, rounded
+from hums_pf.ground.fitting.selection.trials import Trial, per_unit
+from hums_pf.ground.fitting.writing import common_tables
+from hums_pf.ground.fitting.writing.draft import Draft, Settings
+from hums_pf.ground.fitting.writing.load_table import LOAD_NEVER_VARIED, put_load
+from hums_pf.support.display import percent
 
 _MAX_LOG_SD = 1.5
 _USUAL_GATE = 6.0
@@ -18,15 +22,15 @@ def write_draft(
     likelihood: Likelihood, fitted: Estimates, settings: Settings, widening: float = 1.0
 ) -> Draft:
     """`widening` scales every spread, over and above the allowance for a small fleet."""
-    survey = likelihood.survey
+    summary = likelihood.summary
     figures = fitted.figures
-    units = len(survey.runs)
-    between = widening * frame.small_fleet_factor(units, settings.level)
+    units = len(summary.runs)
+    between = widening * common_tables.small_fleet_factor(units, settings.level)
     within = widening * math.sqrt(1 + 1 / units)
-    draft = frame.start_draft(survey, settings)
+    draft = common_tables.start_draft(summary, settings)
     draft.put("model", fitted.law.table(fitted.values), f"For a median unit, {fitted.law.formula}.")
     lowest = draft.document["model"].get("min_damage", -math.inf)
-    draft.put("prior.damage", max(survey.exact(figures["prior_damage"]), lowest))
+    draft.put("prior.damage", max(summary.exact(figures["prior_damage"]), lowest))
     draft.put("prior.damage_sd", rounded(between * figures["prior_sd"]))
     _put_alpha(draft, likelihood, fitted, between, within)
     process = {"sd": "process_sd", "relative_sd": "process_relative_sd", "growth_sd": "growth_sd"}
@@ -34,30 +38,26 @@ def write_draft(
         k: rounded(within * figures[name]) for k, name in process.items() if name in figures
     }:
         draft.put("process", kept, "Scatter of the growth itself, from one cycle to the next.")
-    _put_sensor(draft, likelihood, fitted, between if survey.fleet.gauged else within)
+    _put_sensor(draft, likelihood, fitted, between if summary.fleet.gauged else within)
     _put_hazard(draft, likelihood, fitted, widening, settings.level)
     exponent = figures.get("load_exponent", 1.0)
-    put_load(draft, likelihood.usage, survey.runs, exponent, survey.life, between)
-    stride = max(survey.life / 10, draft.document["prognosis"]["horizon"] / 1000)
+    put_load(draft, likelihood.usage, summary.runs, exponent, summary.life, between)
+    stride = max(summary.life / 10, draft.document["prognosis"]["horizon"] / 1000)
     draft.put("prognosis.stride", rounded(stride, 2), "The longest step of a forecast.")
     note = "Long runs of precise readings wear a cloud down; these keep its sampling error small."
     draft.put("filter.particles", 2000, note)
     draft.put("filter.rescue_below", 0.5)
-    order = ["format", "name", "description", "units", "model", "prior", "alpha", "process"]
-    draft.document = {
-        key: draft.document[key] for key in order if key in draft.document
-    } | draft.document
-    draft.document["fit"] = draft.document.pop("fit")
+    draft.sort_tables()
     return draft
 
 
 def _put_alpha(
     draft: Draft, likelihood: Likelihood, fitted: Estimates, between: float, within: float
 ) -> None:
-    survey = likelihood.survey
+    summary = likelihood.summary
     figures = fitted.figures
     by_damage = "fading_damage" in figures
-    clock, whole = ("fading_damage", survey.span) if by_damage else ("fading_cycles", survey.life)
+    clock, whole = ("fading_damage", summary.span) if by_damage else ("fading_cycles", summary.life)
     turns = whole / 2 / figures[clock]
     averaged_out = 1 - 2 * (turns + math.expm1(-turns)) / turns**2
     # Spells that average out over half a life were seen many times in each unit, so are well known.
@@ -103,21 +103,54 @@ def _put_sensor(draft: Draft, likelihood: Likelihood, fitted: Estimates, factor:
 def _put_hazard(
     draft: Draft, likelihood: Likelihood, fitted: Estimates, widening: float, level: float
 ) -> None:
-    survey = likelihood.survey
+    summary = likelihood.summary
     figures = fitted.figures
-    fleet = likelihood.survey.fleet
+    fleet = likelihood.summary.fleet
     if fleet.threshold is None:
         failed = sum(run.name not in fleet.unfailed for run in fleet.runs)
-        frame.put_hazard(draft, survey, widening * frame.small_fleet_factor(failed, level))
+        common_tables.put_hazard(
+            draft, summary, widening * common_tables.small_fleet_factor(failed, level)
+        )
     elif not fleet.gauged:
         white = (
-            figures["reading_sd"] ** 2 + (figures.get("reading_relative_sd", 0) * survey.end) ** 2
+            figures["reading_sd"] ** 2 + (figures.get("reading_relative_sd", 0) * summary.end) ** 2
         )
         shared = figures.get("offset_sd", 0.0) ** 2
         noise = math.sqrt(white + shared)
         spacing = max(
-            survey.interval, figures.get("offset_cycles", 0) * shared / (white + shared) / 2
+            summary.interval, figures.get("offset_cycles", 0) * shared / (white + shared) / 2
         )
-        rate = math.exp(fitted.law.log_rate(fitted.values, np.array([survey.end]))[0])
-        if noise / rate > 0.01 * survey.life or noise > 0.03 * survey.span:
-            frame.allow_for_noisy_crossing(draft, survey, noise, rate * spacing)
+        rate = math.exp(fitted.law.log_rate(fitted.values, np.array([summary.end]))[0])
+        if noise / rate > 0.01 * summary.life or noise > 0.03 * summary.span:
+            common_tables.allow_for_noisy_crossing(draft, summary, noise, rate * spacing)
+
+
+def describe_model(draft: Draft, fitted: Estimates, rivals: Mapping[str, Sequence[Trial]]) -> None:
+    law = fitted.law.name
+    figures = fitted.figures
+    units = draft.document["units"]
+    shape = ""
+    if law == "power":
+        exponent = draft.document["model"]["exponent"]
+        shape = f", exponent {exponent:.3g}"
+        if exponent > 0 and not draft.document["model"]["offset"]:
+            shape += f" (for a crack, Paris' m = {2 * exponent:.3g})"
+    line = f"Growth law: {law}{shape}."
+    if len(rivals) > 1 and rivals[law]:
+        scores = (f"{name} {per_unit(tried, 'score').mean():.3f}" for name, tried in rivals.items())
+        line += f" Cross-validated scores (lower is better): {', '.join(scores)}."
+    if "fading_damage" in figures:
+        persistence = f"{rounded(figures['fading_damage'], 2):,.12g} of damage ({units['damage']})"
+    else:
+        persistence = f"{rounded(figures['fading_cycles'], 2):,.12g} of time ({units['cycle']})"
+    draft.findings += [
+        line,
+        f"Growth rates differ between units by {percent(figures['lasting_sd'])} for good, and by "
+        f"{percent(figures['fading_sd'])} in spells that fade over {persistence}.",
+    ]
+    if "load_exponent" in figures:
+        exponent = figures["load_exponent"]
+        error = fitted.errors["load_exponent"]
+        draft.findings.append(f"Growth scales with load^{exponent:.2f} (+/- {error:.2f}).")
+    elif "load" in draft.document:
+        draft.warnings.append(LOAD_NEVER_VARIED)

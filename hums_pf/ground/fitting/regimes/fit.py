@@ -2,42 +2,44 @@
 
 1. Several features become their first principal component (`component`).
 2. The sensor's noises and the effect of load are those of the most flexible rate law.
-3. The units' growth is divided into regimes (`regimes_stages`) and measured (`regimes_growth`).
-4. Each regime gets a membership and, where that predicts better, its own line (`regimes_readings`).
+3. The units' growth is divided into regimes (`stages`) and measured (`growth`).
+4. Each regime gets a membership and, where that predicts better, its own line (`readings`).
 5. Held-out units may add regimes, choose memberships or likelihood, and widen the intervals.
 """
 
 import argparse
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.prepare.component import reduce_features
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey, survey
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, summarise_fleet
+from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.rate_law.laws import LAWS
 from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
 from hums_pf.ground.fitting.rate_law.write import write_draft
 from hums_pf.ground.fitting.regimes import readings
 from hums_pf.ground.fitting.regimes.growth import Growth, measure_growth
 from hums_pf.ground.fitting.regimes.stages import MOST_FOUND, Stages, find_stages
-from hums_pf.ground.fitting.selection.trials import Trial, per_unit, try_out
-from hums_pf.ground.fitting.writing import findings as verdict
+from hums_pf.ground.fitting.selection.cross_validation import (
+    Candidate,
+    CrossValidation,
+    clearly_better,
+)
+from hums_pf.ground.fitting.selection.verdict import describe_trials
 from hums_pf.ground.fitting.writing.common_tables import small_fleet_factor
-from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings, rounded
-from hums_pf.ground.progress import with_progress
+from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
+from hums_pf.ground.fitting.writing.findings import warn_about_data
 from hums_pf.ground.runs import Fleet
 
 _MOST_ASKED = 12
-_FOLDS = 5
 _MOST_TRIED_PER_FOLD = 12
-_LEAST_LEAD = 0.1
-_FEWEST_JUDGES = 3  # with two units each fold has one, and knows nothing of how units differ
 _WIDENINGS = (1.15, 1.35, 1.6, 2.0, 2.6)
 # Memberships are multiplied reading after reading, and must be forgotten if a regime is to be left.
 _FUZZY_MEMORY = 1 / 30  # of a life
@@ -66,7 +68,7 @@ OPTIONS = {
 
 @dataclass(frozen=True, eq=False)
 class _Fitted:
-    survey: Survey
+    summary: FleetSummary
     likelihood: Likelihood  # of the readings less the regimes' own lines
     noises: Estimates
     stages: Stages
@@ -75,7 +77,6 @@ class _Fitted:
 
 
 Base = tuple[Likelihood, Estimates]  # the most flexible rate law, fitted to some units
-Refits = Sequence[tuple[_Fitted, list[str]]]  # each with the units held out of it
 
 
 def fit(fleet: Fleet, settings: Settings) -> Draft:
@@ -83,20 +84,27 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
     held = 1.0
     if len(fleet.names.features) > 1:
         fleet, component, held = reduce_features(fleet)
-    fitted, refits, trials = _count_regimes(survey(fleet), settings)
-    rivals = {"likelihood": trials}
+    whole = summarise_fleet(fleet)
+    likelihood = Likelihood(whole)
+    base = likelihood, likelihood.explore(LAWS["table"](whole))
+    validation = CrossValidation(
+        whole, partial(_adopt, hint=base[1]), settings, _MOST_TRIED_PER_FOLD
+    )
+    fit_fold = cache(_fit)  # both rules are tried on the same fits
+
+    def try_rule(count: int, rule: str) -> Candidate:
+        return validation.refit(lambda fold: partial(_write, fit_fold(fold, count), settings, rule))
+
+    fitted, by_likelihood = _count_regimes(base, partial(try_rule, rule="likelihood"), settings)
+    rivals = {"likelihood": by_likelihood}
     rule = settings.options["probabilities"]
     if rule == "fuzzy" or (not rule and fitted.stages.count > 1):
-        rivals["fuzzy"] = _try(refits, fitted.survey, settings, "fuzzy", 1.0)
+        rivals["fuzzy"] = try_rule(fitted.stages.count, "fuzzy")
     if not rule:
-        rule = "fuzzy" if _clearly_better(rivals.get("fuzzy", ()), trials) else "likelihood"
-    widening, tried = verdict.least_widening(
-        partial(_try, refits, fitted.survey, settings, rule),
-        rivals[rule],
-        with_progress(_WIDENINGS, "intervals", settings.progress),
-        settings.level,
-    )
-    draft = _write(fitted, settings, rule, widening)
+        fuzzy_wins = "fuzzy" in rivals and clearly_better(rivals["fuzzy"], by_likelihood)
+        rule = "fuzzy" if fuzzy_wins else "likelihood"
+    chosen = rivals[rule].widened(_WIDENINGS)
+    draft = _write(fitted, settings, rule, chosen.widening)
     if component:
         draft.put("component", component, "feature = sum of weights * (value - mean) / sd")
         draft.findings.append(
@@ -104,82 +112,50 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
             f"it holds {100 * held:.0f} % of their variance."
         )
     _describe(draft, rule, rivals)
-    verdict.describe_trials(draft, tried, widening, settings.level)
-    verdict.warn_about_data(draft, fitted.survey, settings.level)
+    describe_trials(draft, chosen.trials, chosen.widening, settings.level)
+    warn_about_data(draft, fitted.summary, settings.level)
     return draft
 
 
-def _count_regimes(whole: Survey, settings: Settings) -> tuple[_Fitted, Refits, list[Trial]]:
+def _count_regimes(
+    base: Base, try_count: Callable[[int], Candidate], settings: Settings
+) -> tuple[_Fitted, Candidate]:
     """As many as stand out in the growth, then more while held-out units gain by it."""
-    likelihood = Likelihood(whole)
-    base = likelihood, likelihood.explore(LAWS["table"](whole))
-    folds = []
-    for rest, held_out in with_progress(
-        list(whole.fleet.folds(_FOLDS)), "folds", settings.progress
-    ):
-        with suppress(InputError):  # the rest alone cannot be fitted, so these units go untried
-            folds.append(
-                (_adopt(rest, base[1]), [run.name for run in held_out[:_MOST_TRIED_PER_FOLD]])
-            )
-
-    def attempt(count: int | None) -> tuple[_Fitted, Refits, list[Trial]]:
-        fitted = _fit(base, count)
-        refits = []
-        for fold, units in folds:
-            with suppress(InputError):
-                refits.append((_fit(fold, fitted.stages.count), units))
-        return fitted, refits, _try(refits, whole, settings, "likelihood", 1.0)
-
-    best = attempt(settings.options["regimes"])
+    fitted = _fit(base, settings.options["regimes"])
+    tried = try_count(fitted.stages.count)
     with suppress(InputError):  # the runs do not divide any further
-        while not settings.options["regimes"] and best[0].stages.count < MOST_FOUND:
-            more = attempt(best[0].stages.count + 1)
-            if not _clearly_better(more[2], best[2]):
+        while not settings.options["regimes"] and fitted.stages.count < MOST_FOUND:
+            more = _fit(base, fitted.stages.count + 1)
+            more_tried = try_count(more.stages.count)
+            if not clearly_better(more_tried, tried):
                 break
-            best = more
-    return best
+            fitted = more
+            tried = more_tried
+    return fitted, tried
 
 
 def _adopt(fleet: Fleet, hint: Estimates) -> Base:
-    likelihood = Likelihood(survey(fleet))
+    likelihood = Likelihood(summarise_fleet(fleet))
     return likelihood, likelihood.adopt(LAWS["table"], hint, quickly=True)
 
 
 def _fit(base: Base, count: int | None) -> _Fitted:
     likelihood, noises = base
-    surveyed = likelihood.survey
+    summary = likelihood.summary
     exponent = noises.figures.get("load_exponent", 1.0)
     doses = []
-    for run in surveyed.runs:
+    for run in summary.runs:
         # An idle row counts for a trace, which keeps the work rising.
         factor = np.maximum(likelihood.usage.relative(run)[1:] ** exponent, 1e-9)
         doses.append(np.append(0.0, np.cumsum(np.diff(run.cycle) * factor)))
-    stages = find_stages(surveyed, doses, count)
-    growth = measure_growth(surveyed, stages)
-    if lines := readings.find_lines(surveyed, stages):
-        neutral, rest = _adopt(readings.without_lines(surveyed, stages, lines), noises)
+    stages = find_stages(summary, doses, count)
+    growth = measure_growth(summary, stages)
+    if lines := readings.find_lines(summary, stages):
+        neutral, rest = _adopt(readings.without_lines(summary, stages, lines), noises)
         # Lines that fit the levels may still promise steps between regimes which never come.
         if rest.cost < noises.cost:
-            return _Fitted(surveyed, neutral, neutral.improve(rest), stages, growth, lines)
-    return _Fitted(surveyed, likelihood, noises, stages, growth, None)
-
-
-def _try(refits: Refits, whole: Survey, settings: Settings, rule: str, wider: float) -> list[Trial]:
-    trials = []
-    for fitted, units in refits:
-        draft = _write(fitted, settings, rule, wider)
-        trials += try_out(draft, fitted.likelihood.survey.origin, whole, units, settings.seed)
-    return trials
-
-
-def _clearly_better(trials: Sequence[Trial], rival: Sequence[Trial]) -> bool:
-    """By more than the scatter between the same held-out units could explain."""
-    if not _FEWEST_JUDGES <= len(trials) == len(rival):
-        return False
-    scores = per_unit(rival, "score")
-    lead = scores - per_unit(trials, "score")
-    doubt = lead.std(ddof=1) / math.sqrt(lead.size)
-    return bool(lead.mean() > max(doubt, _LEAST_LEAD * scores.mean()))
+            return _Fitted(summary, neutral, neutral.improve(rest), stages, growth, lines)
+    return _Fitted(summary, likelihood, noises, stages, growth, None)
 
 
 def _write(fitted: _Fitted, settings: Settings, rule: str, widening: float) -> Draft:
@@ -189,7 +165,7 @@ def _write(fitted: _Fitted, settings: Settings, rule: str, widening: float) -> D
     draft.comments = {
         key: note for key, note in draft.comments.items() if not key.startswith(("model", "alpha"))
     }
-    units = len(fitted.survey.runs)
+    units = len(fitted.summary.runs)
     between = widening * small_fleet_factor(units, settings.level)
     tables = fitted.growth.tables(between, widening * math.sqrt(1 + 1 / units))
     regimes = [
@@ -200,7 +176,7 @@ def _write(fitted: _Fitted, settings: Settings, rule: str, widening: float) -> D
     ]
     draft.put("model", {"kind": "regimes", "probabilities": rule, "regime": regimes})
     if rule == "fuzzy" and len(regimes) > 1:
-        mixing = min(fitted.survey.interval / (_FUZZY_MEMORY * fitted.survey.life), 0.2)
+        mixing = min(fitted.summary.interval / (_FUZZY_MEMORY * fitted.summary.life), 0.2)
         note = "The chance at each reading that the filter reconsiders a particle's regime."
         draft.put("model.mixing", rounded(mixing, 2), note)
     draft.comments["model.probabilities"] = '"likelihood", or "fuzzy" to use the memberships.'
@@ -221,11 +197,11 @@ def _sensed(fitted: _Fitted, draft: Draft) -> list[dict[str, Any]]:
     measurement = draft.document["measurement"]
     lines = fitted.lines
     stages = fitted.stages
-    digits = 6 - math.floor(math.log10(fitted.survey.swing))
+    digits = 6 - math.floor(math.log10(fitted.summary.swing))
     # Noise that follows the level is already allowed for.
-    ratios = readings.noise_ratios(fitted.survey, stages) ** ("relative_sd" not in measurement)
+    ratios = readings.noise_ratios(fitted.summary, stages) ** ("relative_sd" not in measurement)
     tables: list[dict[str, Any]] = []
-    for at, corners in enumerate(readings.memberships(fitted.survey, stages)):
+    for at, corners in enumerate(readings.memberships(fitted.summary, stages)):
         table: dict[str, Any] = {}
         if lines:  # a calibration states them against the first segment of its map
             x0, x1 = measurement["damage"][:2]
@@ -239,7 +215,7 @@ def _sensed(fitted: _Fitted, draft: Draft) -> list[dict[str, Any]]:
     return tables
 
 
-def _describe(draft: Draft, rule: str, rivals: dict[str, list[Trial]]) -> None:
+def _describe(draft: Draft, rule: str, rivals: dict[str, Candidate]) -> None:
     regimes = draft.document["model"]["regime"]
     units = draft.document["units"]
     for regime in regimes:
@@ -253,8 +229,8 @@ def _describe(draft: Draft, rule: str, rivals: dict[str, list[Trial]]) -> None:
             f"Regime {regime['name']}: growth of {growth} per cycle ({units['cycle']}), {lasts}."
         )
     line = f"Regime probabilities come from the {'memberships' if rule == 'fuzzy' else rule}."
-    if len(rivals) > 1 and rivals[rule]:
-        scores = (f"{name} {per_unit(tried, 'score').mean():.3f}" for name, tried in rivals.items())
+    if len(rivals) > 1 and rivals[rule].trials:
+        scores = (f"{name} {tried.mean('score'):.3f}" for name, tried in rivals.items())
         line += f" Cross-validated scores (lower is better): {', '.join(scores)}."
     if len(regimes) > 1:
         draft.findings.append(line)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
+from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.regimes.stages import Cells, Stages
-from hums_pf.ground.fitting.writing.draft import rounded
 from hums_pf.ground.metrics import Booleans
 from hums_pf.models.regimes.table import LEAST_DURATION_SPREAD
 from hums_pf.support.arrays import Floats
@@ -55,7 +55,7 @@ class Growth:
         return rounded(min(between * self.alpha_sd, _MOST_LOG_SD), 3)
 
 
-def measure_growth(survey: Survey, stages: Stages) -> Growth:
+def measure_growth(summary: FleetSummary, stages: Stages) -> Growth:
     log_rates = np.full((len(stages.cells), stages.count), np.nan)
     times = log_rates.copy()
     wander = np.zeros(stages.count)
@@ -64,7 +64,7 @@ def measure_growth(survey: Survey, stages: Stages) -> Growth:
         for unit, (cells, labels) in enumerate(zip(stages.cells, stages.labels, strict=True)):
             if labels[-1] >= at:
                 log_rates[unit, at], times[unit, at], stray = _visit(
-                    cells, labels == at, bent, survey.span
+                    cells, labels == at, bent, summary.span
                 )
                 strays.append(stray)
         # Tied at both ends, a random walk strays by a sixth of its variance on average. What all
@@ -82,7 +82,7 @@ def measure_growth(survey: Survey, stages: Stages) -> Growth:
     shared = np.clip(np.median(products or [np.inf]), 0.0, _MOST_SHARED * variance.min())
     own = np.sqrt(variance - shared)
     count = stages.count
-    least_wander = 0.002 * survey.span / math.sqrt(survey.life)
+    least_wander = 0.002 * summary.span / math.sqrt(summary.life)
     return Growth(
         stages.proportional,
         rate=np.exp(centre[:count]),

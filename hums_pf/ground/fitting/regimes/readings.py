@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey, roughness
-from hums_pf.ground.fitting.prepare.map_fit import fit_map
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, roughness
+from hums_pf.ground.fitting.prepare.map_fit import features_of, fit_map
 from hums_pf.ground.fitting.regimes.stages import Stages
 from hums_pf.ground.runs import Fleet, make_run
 from hums_pf.support.arrays import Floats
@@ -33,10 +33,10 @@ class Lines:
         return np.asarray(self.offset[at] + (self.gain[at] - 1) * np.polyval(self.overall, damage))
 
 
-def find_lines(survey: Survey, stages: Stages) -> Lines | None:
+def find_lines(summary: FleetSummary, stages: Stages) -> Lines | None:
     """A line for each regime, if those predict a held-out unit clearly better than one map."""
     tables = []
-    for unit, run in enumerate(survey.runs):
+    for unit, run in enumerate(summary.runs):
         table = np.column_stack([run.gauge, run.feature, stages.regime_at(unit, run.cycle)])
         tables.append(table[np.isfinite(table).all(axis=1)])
     tables = [table for table in tables if len(table)]
@@ -51,11 +51,11 @@ def find_lines(survey: Survey, stages: Stages) -> Lines | None:
         if lines is None:
             return None
         runs = [make_run("", range(len(t)), t[:, 1], gauge=t[:, 0]) for t in kept]
-        single = fit_map(runs, survey.fleet.names)
+        single = fit_map(runs, summary.fleet.names)
         for damage, feature, regime in (table.T for table in tables[fold::folds]):
             own = np.polyval(lines.overall, damage) + lines.departure(damage, regime)
             by_lines += float(np.mean((feature - own) ** 2))
-            by_map += float(np.mean((feature - single.feature_of(damage)) ** 2))
+            by_map += float(np.mean((feature - features_of(single, damage)) ** 2))
     better = by_lines < _CLEARLY_BETTER * by_map
     return _fit_lines(np.concatenate(tables), stages.count) if better else None
 
@@ -78,21 +78,21 @@ def _fit_lines(table: Floats, count: int) -> Lines | None:
     return Lines(overall, np.array(offset), gains)
 
 
-def without_lines(survey: Survey, stages: Stages, lines: Lines) -> Fleet:
+def without_lines(summary: FleetSummary, stages: Stages, lines: Lines) -> Fleet:
     """The fleet as it would have read on the overall line, from which the noises can be had."""
     runs = []
-    for unit, (run, path) in enumerate(zip(survey.fleet.runs, survey.paths, strict=True)):
+    for unit, (run, path) in enumerate(zip(summary.fleet.runs, summary.paths, strict=True)):
         run = run.rows(slice(path.size))
         regime = stages.regime_at(unit, run.cycle).astype(np.float64)
         runs.append(replace(run, features=(run.feature - lines.departure(path, regime))[:, None]))
-    return survey.fleet.with_runs(runs)
+    return summary.fleet.with_runs(runs)
 
 
-def noise_ratios(survey: Survey, stages: Stages) -> Floats:
+def noise_ratios(summary: FleetSummary, stages: Stages) -> Floats:
     """Each regime's reading noise over that of all together; 1 unless it clearly differs."""
     sizes = []
     regimes = []
-    for unit, run in enumerate(survey.runs):
+    for unit, run in enumerate(summary.runs):
         sizes.append(np.abs(roughness(run.cycle, run.feature)))
         regimes.append(stages.regime_at(unit, run.cycle[np.isfinite(run.feature)][1:-1]))
     size = np.concatenate(sizes)
@@ -103,9 +103,9 @@ def noise_ratios(survey: Survey, stages: Stages) -> Floats:
     return np.where(np.abs(np.log(ratios)) > 0.2 + 3 / np.sqrt(counts), ratios, 1.0)
 
 
-def memberships(survey: Survey, stages: Stages) -> list[list[float]]:
+def memberships(summary: FleetSummary, stages: Stages) -> list[list[float]]:
     """Trapezoids that sum to 1. Neighbours share a ramp, over the readings that both give."""
-    readings = _readings_by_regime(survey, stages)
+    readings = _readings_by_regime(summary, stages)
     order = sorted(range(stages.count), key=lambda at: float(np.median(readings[at])))
     ramps = [
         sorted((np.quantile(readings[low], 1 - _OVERLAP), np.quantile(readings[high], _OVERLAP)))
@@ -115,18 +115,18 @@ def memberships(survey: Survey, stages: Stages) -> list[list[float]]:
         if ramp[1] > following[0]:  # no reading belongs to the regime between them alone
             ramp[1] = following[0] = (ramp[1] + following[0]) / 2
     pooled = np.concatenate(readings)
-    reach = _SHOULDER * survey.swing
+    reach = _SHOULDER * summary.swing
     lowest, highest = pooled.min() - reach, pooled.max() + reach
     corners = np.sort([lowest - reach, lowest, *np.ravel(ramps), highest, highest + reach])
-    corners += 1e-4 * survey.swing * np.arange(corners.size)  # so that none is a mere point
+    corners += 1e-4 * summary.swing * np.arange(corners.size)  # so that none is a mere point
     return [corners[2 * order.index(at) :][:4].tolist() for at in range(stages.count)]
 
 
-def _readings_by_regime(survey: Survey, stages: Stages) -> Sequence[Floats]:
-    """In the feature's own terms, which `survey.runs` may have turned over."""
+def _readings_by_regime(summary: FleetSummary, stages: Stages) -> Sequence[Floats]:
+    """In the feature's own terms, which `summary.runs` may have turned over."""
     values = []
     regimes = []
-    for unit, (run, path) in enumerate(zip(survey.fleet.runs, survey.paths, strict=True)):
+    for unit, (run, path) in enumerate(zip(summary.fleet.runs, summary.paths, strict=True)):
         # The cells' middles as well as the rows, so that no regime is left without a reading.
         edges = stages.cells[unit].cycle
         read = np.isfinite(run.feature)

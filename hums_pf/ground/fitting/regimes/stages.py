@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hums_pf.errors import InputError
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.support.arrays import Floats
 
 Labels = NDArray[np.intp]
@@ -64,15 +64,15 @@ class Stages:
         return self.labels[unit][cell]
 
 
-def find_stages(survey: Survey, doses: Sequence[Floats], count: int | None) -> Stages:
+def find_stages(summary: FleetSummary, doses: Sequence[Floats], count: int | None) -> Stages:
     """`doses` is each run's work at each row. With no `count`, as many regimes as the runs show."""
-    cells = [_cells(survey, unit, dose) for unit, dose in enumerate(doses)]
+    cells = [_cells(summary, unit, dose) for unit, dose in enumerate(doses)]
     counts = [count] if count else range(1, MOST_FOUND + 1)
     found = [stages for number in counts if (stages := _best_division(cells, number))]
     if not found:
         raise InputError(
-            f"{survey.fleet.names.source}: these runs do not divide into {count} regimes that most "
-            "units pass through; ask for fewer with --regimes"
+            f"{summary.fleet.names.source}: these runs do not divide into {count} regimes that "
+            "most units pass through; ask for fewer with --regimes"
         )
     rates = np.concatenate([unit.root_rate for unit in cells])
     price = _LEAST_GAIN * (1 + 2 / len(cells))
@@ -83,15 +83,15 @@ def find_stages(survey: Survey, doses: Sequence[Floats], count: int | None) -> S
     )
 
 
-def _cells(survey: Survey, unit: int, dose: Floats) -> Cells:
-    run = survey.runs[unit]
-    path = survey.paths[unit]
+def _cells(summary: FleetSummary, unit: int, dose: Floats) -> Cells:
+    run = summary.runs[unit]
+    path = summary.paths[unit]
     # A cell's growth should stand clear of the noise in its two ends, each a mean over the cell.
-    clarity = survey.span / survey.blur * math.sqrt(path.size) / 4
+    clarity = summary.span / summary.blur * math.sqrt(path.size) / 4
     wanted = _MOST_CELLS if np.isfinite(run.gauge).mean() > 0.5 else int(clarity ** (2 / 3))
     count = min(max(wanted, _FEWEST_CELLS), _MOST_CELLS, path.size - 1)
     work = np.linspace(0.0, dose[-1], count + 1)
-    failed = survey.fleet.end_of_life(survey.fleet.runs[unit]) is not None
+    failed = summary.fleet.end_of_life(summary.fleet.runs[unit]) is not None
     return Cells(np.interp(work, dose, run.cycle), work, np.interp(work, dose, path), failed)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hums_pf.calibration import calibration_from_document
 from hums_pf.ground import metrics
 from hums_pf.ground.evaluation.predictors import Forecast, monitor_predictor, prediction_rows
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Run
 from hums_pf.support.arrays import Floats
@@ -29,26 +29,27 @@ class Trial:
 
 
 def try_out(
-    draft: Draft, origin: float | None, survey: Survey, units: Collection[str], seed: int = 0
+    draft: Draft, summary: FleetSummary, units: Collection[str], seed: int = 0
 ) -> list[Trial]:
-    """Predict the named units of `survey`, from their features alone.
+    """Predict the named units of `summary`, from their features alone.
 
-    `origin` is that of the survey that the draft was made from. A unit that never failed still
-    tests the draft, as a prediction of when it reached the damage that it did reach.
+    A unit that never failed still tests the draft, as a prediction of when it reached the damage
+    that it did reach.
     """
     trials = []
-    for run, path in zip(survey.fleet.runs, survey.paths, strict=True):
+    origin = draft.origin
+    for run, path in zip(summary.fleet.runs, summary.paths, strict=True):
         if run.name not in units:
             continue
         document = draft.document
-        end = survey.fleet.end_of_life(run)
+        end = summary.fleet.end_of_life(run)
         if end is None:
             row = path.size - 1 - path.size // 10  # a smoothed path is least sure at its end
-            if path[row] - path[0] <= 5 * survey.blur:
+            if path[row] - path[0] <= 5 * summary.blur:
                 continue
-            shift = 0.0 if origin is None or survey.origin is None else origin - survey.origin
+            shift = 0.0 if origin is None or summary.origin is None else origin - summary.origin
             reached = float(path[row] + shift)
-            reach = 3 * survey.blur
+            reach = 3 * summary.blur
             bounds = {"lower": reached - reach, "upper": reached + reach}
             hazard = {"name": "reached", **bounds, "distribution": "normal"}
             document = {**document, "hazard": [hazard]}

@@ -6,35 +6,38 @@ from pathlib import PurePath
 import numpy as np
 from scipy.special import log_ndtr, ndtri, stdtrit
 
-from hums_pf.ground.fitting.prepare.fleet_summary import Survey
-from hums_pf.ground.fitting.writing.draft import Draft, Settings, rounded
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
+from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.runs import Run
 
 _MAX_NAMED_UNITS = 200
 _STUCK_AFTER = 5
 
 
-def start_draft(survey: Survey, settings: Settings) -> Draft:
+def start_draft(summary: FleetSummary, settings: Settings) -> Draft:
     """A draft with everything but the contents of [model], and with rough noises to replace."""
-    fleet = survey.fleet
-    life = survey.life
+    fleet = summary.fleet
+    life = summary.life
     source = PurePath(fleet.names.source).name
     failed = sum(fleet.end_of_life(run) is not None for run in fleet.runs)
     rows = sum(run.cycle.size for run in fleet.runs)
-    summary = f"Fitted to {source}: {len(fleet.runs)} units ({failed} failed), {rows:,} rows."
-    draft = Draft({"format": 1, "name": settings.name, "description": summary})
-    draft.findings += [summary, *survey.notes]
-    _put_units(draft, survey)
+    headline = f"Fitted to {source}: {len(fleet.runs)} units ({failed} failed), {rows:,} rows."
+    draft = Draft(
+        {"format": 1, "name": settings.name, "description": headline}, origin=summary.origin
+    )
+    draft.findings += [headline, *summary.notes]
+    _put_units(draft, summary)
     draft.put("model", {})
-    starts = [path[0] for path in survey.paths]
+    starts = [path[0] for path in summary.paths]
     prior = {
-        "damage": survey.exact(survey.start),
-        "damage_sd": rounded(max(float(np.std(starts)), 0.01 * survey.span)),
+        "damage": summary.exact(summary.start),
+        "damage_sd": rounded(max(float(np.std(starts)), 0.01 * summary.span)),
     }
     draft.put("prior", prior, "The damage at a unit's first row.")
-    _put_measurement(draft, survey)
-    put_hazard(draft, survey, small_fleet_factor(failed, settings.level))
-    horizon = rounded(max(10 * life, 4 * survey.longest_life), 2)
+    _put_measurement(draft, summary)
+    put_hazard(draft, summary, small_fleet_factor(failed, settings.level))
+    horizon = rounded(max(10 * life, 4 * summary.longest_life), 2)
     draft.put("prognosis.horizon", horizon, "Lives longer than this are reported as null.")
     draft.put("prognosis.level", settings.level)
     draft.put("prognosis.look_ahead", rounded(0.05 * life, 2))
@@ -63,31 +66,33 @@ def small_fleet_factor(units: int, level: float) -> float:
     return math.sqrt((units + 1) / (units - 0.5)) * float(stdtrit(units + 1, tail) / ndtri(tail))
 
 
-def put_hazard(draft: Draft, survey: Survey, widening: float) -> None:
+def put_hazard(draft: Draft, summary: FleetSummary, widening: float) -> None:
     """The threshold or, with none, a zone round the failed units' final damage."""
-    fleet = survey.fleet
+    fleet = summary.fleet
     if fleet.threshold is not None:
-        hazard = {"name": "failure", "threshold": rounded(survey.end, 12)}
+        hazard = {"name": "failure", "threshold": rounded(summary.end, 12)}
         draft.put("hazard", [hazard], f"{fleet.indicator_name} = {fleet.threshold:g}")
         return
-    paths = zip(fleet.runs, survey.paths, strict=True)
+    paths = zip(fleet.runs, summary.paths, strict=True)
     finals = np.array([path[-1] for run, path in paths if run.name not in fleet.unfailed])
     # One guessed deviation keeps a few units that happen to agree from giving a sharp zone.
-    squares = np.sum((finals - finals.mean()) ** 2) + (0.05 * survey.span) ** 2
+    squares = np.sum((finals - finals.mean()) ** 2) + (0.05 * summary.span) ** 2
     reach = 3 * widening * math.sqrt(squares / finals.size)
     lower = finals.mean() - reach
     upper = finals.mean() + reach
     shape = "normal"
-    floor = survey.start + 0.5 * max(finals.min() - survey.start, 0.1 * survey.span)
-    if lower < survey.start:  # so wide a bell would fail some units on their first row
+    floor = summary.start + 0.5 * max(finals.min() - summary.start, 0.1 * summary.span)
+    if lower < summary.start:  # so wide a bell would fail some units on their first row
         lower = floor
         shape = "uniform"
         upper = max(finals.max() + np.ptp(finals) / finals.size, 2 * finals.mean() - lower)
     note = f"From the final damage of the {finals.size} failed units."
-    _put_zone(draft, survey, lower, upper, shape, note)
+    _put_zone(draft, summary, lower, upper, shape, note)
 
 
-def allow_for_noisy_crossing(draft: Draft, survey: Survey, noise: float, step: float) -> None:
+def allow_for_noisy_crossing(
+    draft: Draft, summary: FleetSummary, noise: float, step: float
+) -> None:
     """Blur the threshold: noisy readings reach it before the damage does, and so end the life.
 
     `step` is the growth, near the threshold, between two independent readings.
@@ -97,35 +102,35 @@ def allow_for_noisy_crossing(draft: Draft, survey: Survey, noise: float, step: f
     chance = -np.diff(np.exp(-np.cumsum(risk)), prepend=1.0) + 1e-300
     mean = float(np.average(sigmas, weights=chance))
     spread = min(math.sqrt(np.average((sigmas - mean) ** 2, weights=chance)), 1.0) * noise
-    early = min(max(step / 2 - mean * noise, 0.0), survey.span / 3)
+    early = min(max(step / 2 - mean * noise, 0.0), summary.span / 3)
     reach = 3 * max(spread, early / 2)  # the threshold itself stays plausible
-    fleet = survey.fleet
-    middle = survey.end - early
+    fleet = summary.fleet
+    middle = summary.end - early
     note = (
         f"Where the damage stands when a noisy reading of {fleet.indicator_name} first reaches "
         f"{fleet.threshold:g}. To predict when the damage itself does, replace the three keys "
-        f"after the name with: threshold = {rounded(survey.end, 12)}"
+        f"after the name with: threshold = {rounded(summary.end, 12)}"
     )
-    _put_zone(draft, survey, middle - reach, middle + reach, "normal", note)
+    _put_zone(draft, summary, middle - reach, middle + reach, "normal", note)
 
 
 def _put_zone(
-    draft: Draft, survey: Survey, lower: float, upper: float, shape: str, note: str
+    draft: Draft, summary: FleetSummary, lower: float, upper: float, shape: str, note: str
 ) -> None:
-    bounds = {"lower": survey.exact(lower), "upper": survey.exact(upper)}
+    bounds = {"lower": summary.exact(lower), "upper": summary.exact(upper)}
     draft.put("hazard", [{"name": "failure", **bounds, "distribution": shape}], note)
 
 
-def _put_units(draft: Draft, survey: Survey) -> None:
-    fleet = survey.fleet
-    names = survey.fleet.names
+def _put_units(draft: Draft, summary: FleetSummary) -> None:
+    fleet = summary.fleet
+    names = summary.fleet.names
     damage = names.units.get("gauge" if fleet.gauged else "feature", fleet.indicator_name)
-    if survey.origin is not None:
-        damage = f"{damage} lost from {survey.origin:.12g}"
+    if summary.origin is not None:
+        damage = f"{damage} lost from {summary.origin:.12g}"
         draft.findings.append(
             f"{fleet.indicator_name} falls as a unit wears, so the damage in estimates is "
-            f"{survey.origin:.12g} minus {fleet.indicator_name}; failure is near damage "
-            f"{survey.end:.4g}."
+            f"{summary.origin:.12g} minus {fleet.indicator_name}; failure is near damage "
+            f"{summary.end:.4g}."
         )
     units = {
         "cycle": names.units.get("cycle", names.cycle),
@@ -137,20 +142,20 @@ def _put_units(draft: Draft, survey: Survey) -> None:
     draft.put("units", units)
 
 
-def _put_measurement(draft: Draft, survey: Survey) -> None:
-    gauged = survey.fleet.gauged
-    origin = survey.origin
-    draft.put("measurement.sd", rounded(survey.noise), "Noise of one reading.")
+def _put_measurement(draft: Draft, summary: FleetSummary) -> None:
+    gauged = summary.fleet.gauged
+    origin = summary.origin
+    draft.put("measurement.sd", rounded(summary.noise), "Noise of one reading.")
     if gauged:
-        knots = survey.sensor.damage
-        features = survey.sensor.feature
+        knots = summary.sensor.damage
+        features = summary.sensor.feature
         digits = 6 - math.floor(math.log10(np.ptp(features)))
-        draft.put("measurement.damage", list(map(survey.exact, knots)), "h: damage to feature.")
+        draft.put("measurement.damage", list(map(summary.exact, knots)), "h: damage to feature.")
         draft.put("measurement.feature", [round(float(value), digits) for value in features])
         if origin is not None:
             draft.put("measurement.gauge_falls_from", origin, "Damage is this minus the gauge.")
     elif origin is not None:
-        failure = survey.exact(max(survey.end, survey.span))
+        failure = summary.exact(max(summary.end, summary.span))
         draft.put("measurement.damage", [0.0, failure], f"h: feature = {origin:.12g} - damage.")
         draft.put("measurement.feature", [origin, rounded(origin - failure, 14)])
 

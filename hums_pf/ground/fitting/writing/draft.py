@@ -32,6 +32,7 @@ class Draft:
     comments: dict[str, str] = field(default_factory=dict)  # by "table" or "table.key"
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    origin: float | None = None  # for a falling indicator: damage = origin - indicator
 
     def put(self, key: str, value: Any, comment: str = "") -> None:
         """Set "table" or "table.key", and the comment above it."""
@@ -40,7 +41,9 @@ class Draft:
         if comment:
             self.comments[key] = comment
 
-
-def rounded(value: float, digits: int = 4) -> float:
-    """`value` to so many significant digits, to keep a file readable."""
-    return float(f"{value:.{digits}g}")
+    def sort_tables(self) -> None:
+        """Put the growth model before the other tables, and the record of the fit last."""
+        first = ["format", "name", "description", "units", "model", "prior", "alpha", "process"]
+        leading = {key: self.document[key] for key in first if key in self.document}
+        self.document = leading | self.document
+        self.document["fit"] = self.document.pop("fit")
