@@ -1,10 +1,11 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from hums_pf import InputError
+from hums_pf import InputError, Monitor
 from hums_pf.calibration import calibration_from_document
 from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average
 from hums_pf.ground.evaluation.file import load_evaluation, save_evaluation
@@ -144,3 +145,26 @@ def test_measured_specimens_left_out_of_the_fit_are_predicted_with_honest_interv
     ).summary[PRODUCT]
     assert scores["rul_error"] < 0.107
     assert scores["coverage"] >= 0.88
+
+
+@pytest.mark.parametrize("particles", [20, 1000])
+def test_the_interval_that_is_scored_is_the_one_that_the_monitor_gives(particles):
+    calibration = calibration_from_document(WIENER)
+    run = line(100)
+    scored = monitor_predictor(calibration, 3, particles)(run, [30], []).forecasts[30]
+    monitor = Monitor(calibration, 3, particles)
+    for row in range(31):
+        monitor.observe(run.cycle[row], run.feature[row])
+    given = monitor.forecast()
+    assert (scored.lower, scored.median, scored.upper) == (given.rul_lo, given.rul, given.rul_hi)
+
+
+def test_a_format_1_evaluation_means_the_same_in_any_key_order(tmp_path):
+    stored = Path(__file__).parent / "stored/evaluation-format-1.json"
+    document = json.loads(stored.read_text())
+    (tmp_path / "sorted.json").write_text(json.dumps(document, sort_keys=True))
+    first, second = map(load_evaluation, (stored, tmp_path / "sorted.json"))
+    assert list(first.summary) == list(second.summary) == [PRODUCT, "fleet average", KALMAN]
+    assert list(first.setup) == list(second.setup)
+    assert (second.summary, second.predictions) == (document["summary"], document["predictions"])
+    assert len(repr(first)) < 160

@@ -1,5 +1,6 @@
 """Scoring predictions against the true ends of life. `protocol` has an example."""
 
+from hums_pf.ground.evaluation.predictors import Forecast, Predictor, Track
 from hums_pf.ground.evaluation.protocol import (
     DEFAULT_FOLDS,
     FLEET_AVERAGE,
@@ -19,7 +20,10 @@ __all__ = [
     "LEAVE_ONE_OUT_LIMIT",
     "PRODUCT",
     "Contenders",
+    "Forecast",
+    "Predictor",
     "Protocol",
+    "Track",
     "compare",
     "evaluate",
 ]

@@ -3,7 +3,8 @@
 import json
 import math
 import os
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -40,10 +41,11 @@ FIGURES = {
     "open_ended": ("intervals past the horizon", False),
     "survivor_misses": ("intervals outlived by unfailed units", False),
 }
+_SETUP = ("threshold", "indicator", "cycle_unit", "fractions", "folds", "alpha", "level")
 _PREDICTION_NUMBERS = ("fraction", "cycle", "true_rul", "rul", "rul_mean", "rul_lo", "rul_hi")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Evaluation:
     """`summary` maps each predictor's name to its `FIGURES`; None is "does not apply".
 
@@ -59,6 +61,13 @@ class Evaluation:
     notes: tuple[str, ...]
     version: str = __version__
 
+    def __repr__(self) -> str:
+        errors = (
+            f"{name} {figure_text('rul_error', figures['rul_error'])}"
+            for name, figures in self.summary.items()
+        )
+        return f"<Evaluation of {self.source}, {self.method}; RUL error: {', '.join(errors)}>"
+
 
 def figure_text(key: str, value: float | None) -> str:
     """One of a summary's figures, for people."""
@@ -66,7 +75,17 @@ def figure_text(key: str, value: float | None) -> str:
 
 
 def save_evaluation(evaluation: Evaluation, path: str | os.PathLike[str]) -> None:
-    document = {"format": FORMAT, "kind": KIND, **asdict(evaluation)}
+    document = {
+        "format": FORMAT,
+        "kind": KIND,
+        "source": evaluation.source,
+        "method": evaluation.method,
+        "setup": evaluation.setup,
+        "summary": evaluation.summary,
+        "predictions": evaluation.predictions,
+        "notes": evaluation.notes,
+        "version": evaluation.version,
+    }
     write_atomically(Path(path), json.dumps(document, allow_nan=False) + "\n")
 
 
@@ -82,8 +101,23 @@ def load_evaluation(path: str | os.PathLike[str]) -> Evaluation:
     for key, shape in {**shapes, "notes": list, "version": str}.items():
         if not isinstance(document.get(key), shape) or not _sound(key, document[key]):
             raise InputError(f"{path}: key {key!r} is missing or damaged; evaluate again")
-    notes = tuple(map(str, document["notes"]))
-    return Evaluation(**{k: document[k] for k in shapes}, notes=notes, version=document["version"])
+    predictors = [row["predictor"] for row in document["predictions"]]
+    return Evaluation(
+        source=document["source"],
+        method=document["method"],
+        setup=_in_order(document["setup"], _SETUP),
+        summary=_in_order(document["summary"], predictors),
+        predictions=document["predictions"],
+        notes=tuple(map(str, document["notes"])),
+        version=document["version"],
+    )
+
+
+def _in_order(table: Mapping[str, Any], first: Iterable[str]) -> dict[str, Any]:
+    """A JSON object has no order, and other tools sort its keys. The order that a report shows
+    comes from `first`, then from the alphabet."""
+    keys = dict.fromkeys([*first, *sorted(table)])
+    return {key: table[key] for key in keys if key in table}
 
 
 def _sound(key: str, value: Any) -> bool:

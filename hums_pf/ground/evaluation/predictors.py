@@ -10,6 +10,7 @@ import numpy as np
 
 from hums_pf import Calibration, Monitor
 from hums_pf.ground.runs import Run
+from hums_pf.prognosis.distribution import sorted_quantile
 from hums_pf.support.arrays import Floats
 
 # Every predictor's distribution is kept as these equally likely quantiles.
@@ -39,8 +40,11 @@ class Forecast:
 
     @classmethod
     def from_samples(cls, samples: Floats, level: float, horizon: float = math.inf) -> Forecast:
+        """By the Monitor's own quantile rule, so that the interval is the one given on board."""
+        rising = np.sort(samples).astype(np.float64)
+
         def quantile(probabilities: Floats) -> Floats:
-            return np.quantile(samples, probabilities, method="inverted_cdf")
+            return np.array([sorted_quantile(rising, chance) for chance in probabilities.tolist()])
 
         return cls.from_quantiles(quantile, level, horizon)
 

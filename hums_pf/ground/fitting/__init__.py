@@ -29,6 +29,7 @@ from hums_pf.errors import InputError
 from hums_pf.ground.fitting.correction_loop import add_loop
 from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
 from hums_pf.ground.runs import Fleet
+from hums_pf.support.display import counted
 
 # --model name -> module of this package
 FITTERS = {
@@ -50,13 +51,20 @@ _SHARED_OPTIONS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Fit:
     """A checked calibration, what the fitter chose, and what the user should beware of."""
 
     calibration: Calibration
     findings: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        calibration = self.calibration
+        return (
+            f"<Fit {calibration.name!r}: {calibration.document['model']['kind']} model, "
+            f"{counted(len(self.warnings), 'warning')}. {calibration.description}>"
+        )
 
 
 def fit(

@@ -215,11 +215,11 @@ def write_draft(
     draft.put("model.min_rate", least, "Bounds on growth per cycle, against stalls and runaways.")
     draft.put("model.max_rate", max(most, least))
     note = "A row per lag, newest first: small, large = 1 / (1 + exp(-slope * (x - centre)))."
-    draft.put("model.centres", _digits(low + width * net.centres), note)
+    draft.put("model.centres", _digits(low + width * net.centres.round(6), 14), note)
     draft.put("model.slopes", _digits(net.slopes / width))
     rules = net.rules_over_lags()
-    rules[:, :-1] = _digits(rules[:, :-1])
-    rules[:, -1] = width * rules[:, -1] + low * (1 - rules[:, :-1].sum(axis=1))
+    rules[:, :-1] = rules[:, :-1].round(6)
+    rules[:, -1] = width * rules[:, -1].round(8) + low * (1 - rules[:, :-1].sum(axis=1))
     note = "A row per rule, from all small to all large: a weight for each lag, then a constant."
     draft.put("model.rules", _digits(rules, 14), note)
     between = small_fleet_factor(units, settings.level)
@@ -241,7 +241,7 @@ def write_draft(
     return draft
 
 
-def _digits(values: Floats, digits: int = 9) -> list[list[float]]:
+def _digits(values: Floats, digits: int = 6) -> list[list[float]]:
     return [[rounded(value, digits) for value in row] for row in values]
 
 

@@ -32,6 +32,9 @@ _MOST_STEPS = 20_000  # in a life
 _LONG_STEPS = 25  # in a life, for the longer step
 _CHANGES_PER_TERM = 4
 _LARGEST_MA_ROOT = 0.98
+# Further digits of a coefficient are the search's rounding, which differs between BLAS kernels.
+_DECIMALS = 3
+_ROOT_SHIFT = 0.02  # of the slowest AR root's distance from the unit circle
 # Readings that fit best as exact are given this share of the shock as noise.
 _LEAST_NOISE = 0.15
 
@@ -146,14 +149,14 @@ def _write(
     drift_sd = math.hypot(
         between * fitted.drift_sd, widening * math.hypot(fitted.drift_error, guess)
     )
-    ar = [round(float(term), 8) for term in fitted.ar]
+    ar = _as_written(fitted.ar)
     model: dict[str, Any] = {
         "kind": "arima",
         "step": step,
         "differences": fitted.order.differences,
         "ar": ar,
-        "ma": [round(float(term), 8) for term in fitted.ma],
-        "constant": rounded(fitted.drift * (1 - sum(ar)), 6),
+        "ma": [round(float(term), _DECIMALS) for term in fitted.ma],
+        "constant": rounded(fitted.drift * (1 - sum(ar))),
     }
     equation = "w[k] = constant + ar[1] w[k-1] + ... + shock[k] + ma[1] shock[k-1] + ..."
     draft.put("model", model, f"The differenced damage follows {equation}")
@@ -180,6 +183,19 @@ def _write(
         f"{model['constant']:.4g}; shock sd {fitted.shock_sd:.4g}."
     )
     return draft
+
+
+def _as_written(ar: Floats) -> list[float]:
+    """The AR terms, with more decimals only where rounding would change how long they remember."""
+
+    def margin(terms: Floats) -> float:
+        return 1 - float(np.abs(np.roots([1.0, *-terms])).max(initial=0.0))
+
+    for decimals in range(_DECIMALS, 12):
+        written = ar.round(decimals) + 0.0
+        if abs(margin(written) - margin(ar)) <= _ROOT_SHIFT * margin(ar):
+            break
+    return [float(term) for term in written]
 
 
 def _first_growth(grids: Sequence[Floats], fitted: ArimaFit) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from scipy.linalg import toeplitz
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 from scipy.optimize import minimize
 
+from hums_pf.ground.fitting.prepare.rounding import NUDGE, snapped
 from hums_pf.support.arrays import Floats
 
 _MOST_CORRELATION = 0.999
@@ -72,8 +73,9 @@ def fit_order(series: Sequence[Floats], order: Order, start: Floats | None = Non
         return -fitted.log_likelihood / fitted.observations
 
     bounds = [(-4.0, 4.0)] * terms + [(-7.0, 7.0)] * len(ratios)
-    ends = (minimize(cost, free, bounds=bounds, options={"ftol": 1e-8}) for free in starts)
-    return likelihood.at(min(ends, key=lambda end: end.fun).x)
+    options = {"ftol": 1e-8, "eps": NUDGE}
+    ends = (minimize(cost, free, bounds=bounds, options=options) for free in starts)
+    return likelihood.at(snapped(min(ends, key=lambda end: end.fun).x))
 
 
 def _stationary_terms(free: Floats) -> Floats:

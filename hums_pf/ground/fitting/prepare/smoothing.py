@@ -11,6 +11,7 @@ from hums_pf.ground.fitting.prepare.map_fit import (
     features_of,
     gauged_rows,
 )
+from hums_pf.ground.fitting.prepare.rounding import NUDGE, snapped
 from hums_pf.smc.measurement import MeasurementMap
 from hums_pf.support.arrays import Floats
 
@@ -46,7 +47,8 @@ def smooth(values: Floats) -> Floats:
             forecasts = holt(series, gains[0], gains[1], level, trend)[0]
             return math.log(np.mean((series - forecasts) ** 2) + 1e-12 * series.var() + 1e-300)
 
-        gains = minimize(cost, [0.4, 0.2], bounds=[(0.1, 1.0), (0.02, 1.0)]).x
+        bounds = [(0.1, 1.0), (0.02, 1.0)]
+        gains = snapped(minimize(cost, [0.4, 0.2], bounds=bounds, options={"eps": NUDGE}).x)
         return holt(series, gains[0], gains[1], level, trend)[1]
 
     return (one_way(values) + one_way(values[::-1])[::-1]) / 2

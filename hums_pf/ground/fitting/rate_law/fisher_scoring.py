@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hums_pf.ground.fitting.prepare.rounding import snapped
 from hums_pf.support.arrays import Floats
 
 # parameters -> prediction errors, their variances, and the prior's residuals in sigmas
 Model = Callable[[Floats], tuple[Floats, Floats, Floats]]
 
 _NUDGE = 1e-4
+_DECIMALS = 5
 _LONGEST_STEP = 1.0
 _TOLERANCE = 0.02  # in log likelihood
 
@@ -28,7 +30,7 @@ class Optimum:
 def maximise(
     model: Model, weights: Floats, start: Floats, lower: Floats, upper: Floats, steps: Iterable[int]
 ) -> Optimum:
-    values = np.clip(start, lower, upper)
+    values = np.clip(snapped(start, _DECIMALS), lower, upper)
     here = model(values)
     cost = _cost(weights, *here)
     damping = 1e-3
@@ -42,7 +44,8 @@ def maximise(
             damped = curvature + damping * np.diag(np.diag(curvature) + 1)
             step = np.zeros(values.size)
             step[free] = -np.linalg.solve(damped, gradient[free])
-            trial = np.clip(values + step.clip(-_LONGEST_STEP, _LONGEST_STEP), lower, upper)
+            step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+            trial = np.clip(snapped(values + step, _DECIMALS), lower, upper)
             there = model(trial)
             if (trial_cost := _cost(weights, *there)) < cost:
                 gain = cost - trial_cost

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
-from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
 from hums_pf.support.arrays import Floats
 
 _MAX_KNOTS = 10
@@ -50,7 +50,7 @@ class Law(ABC):
         def misfit(values: Floats) -> Floats:
             return np.append((self.log_rate(values, damage) - log_rate) / 0.2, self.doubts(values))
 
-        return np.asarray(least_squares(misfit, np.zeros(self.size)).x)
+        return snapped(least_squares(misfit, np.zeros(self.size)).x, 2)
 
     @property
     def typical(self) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
 from hums_pf.ground.fitting.rate_law.fit import fit_laws
 from hums_pf.ground.fitting.rate_law.laws import Law
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
@@ -85,4 +85,4 @@ class PopulationFit(Law):
             return np.append(misses / 0.1, self.doubts(values))
 
         tries = (least_squares(misfit, [0, turn, 0, 0]) for turn in (-0.3, 0.4, 1.1))
-        return np.asarray(min(tries, key=lambda result: result.cost).x)
+        return snapped(min(tries, key=lambda result: result.cost).x, 2)

@@ -44,9 +44,6 @@ def write_draft(
     put_load(draft, likelihood.usage, summary.runs, exponent, summary.life, between)
     stride = max(summary.life / 10, draft.document["prognosis"]["horizon"] / 1000)
     draft.put("prognosis.stride", rounded(stride, 2), "The longest step of a forecast.")
-    note = "Long runs of precise readings wear a cloud down; these keep its sampling error small."
-    draft.put("filter.particles", 2000, note)
-    draft.put("filter.rescue_below", 0.5)
     draft.sort_tables()
     return draft
 

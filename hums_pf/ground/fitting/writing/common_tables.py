@@ -46,6 +46,9 @@ def start_draft(summary: FleetSummary, settings: Settings) -> Draft:
         {"caution": rounded(0.2 * life, 2), "warning": rounded(0.05 * life, 2)},
         "Not fitted: 20 % and 5 % of a typical life. Set them to the notice that you need.",
     )
+    note = "Resampling at every row thins out the particles; these keep the sampling error small."
+    draft.put("filter.particles", 2000, note)
+    draft.put("filter.rescue_below", 0.5)
     repeats = max(map(_longest_repeat, fleet.runs))
     if 2 * repeats > _STUCK_AFTER:
         note = f"A working sensor repeated one value up to {repeats} times in these runs."
