@@ -50,7 +50,7 @@ def test_refitting_with_each_unit_left_out_prints_and_saves_the_same_scores(runs
 def test_the_runs_are_never_overwritten_by_the_calibration(runs):
     before = runs.read_bytes()
     refused = run_cli("fit", runs, *COLUMNS, "--threshold", 7, "-o", runs, status=2)
-    assert "would be lost" in refused.stderr
+    assert "would overwrite the input" in refused.stderr
     assert runs.read_bytes() == before
 
 
