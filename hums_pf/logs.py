@@ -221,7 +221,7 @@ def _differ(unit: str, other: str) -> bool:
 def _note_near_misses(
     table: Table, chosen: dict[str, str | None], at: dict[str, int], feature_at: list[int]
 ) -> None:
-    """A column such as load_kN changes the answer, so it is not ignored in silence."""
+    """Name a column such as load_kN that was not read, since it would change the answer."""
     used = {*at.values(), *feature_at}
     for role in (role for role, name in chosen.items() if name is None and role not in at):
         for index, heading in enumerate(table.columns):

@@ -152,7 +152,7 @@ def make_fleet(
     series = [run.gauge if gauged else run.feature for run in runs]
     series = [values[np.isfinite(values)] for values in series if np.isfinite(values).any()]
     falling = sum(map(net_change, series)) < 0
-    # A gauge read only at strip-down has no first value that says where a life starts.
+    # A unit's only gauge reading was taken at strip-down, so it is no starting value.
     starts = [values[0] for values in series if values.size > 1 or not gauged]
     if threshold is not None and starts:
         falling = bool(threshold < np.median(starts))

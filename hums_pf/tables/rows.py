@@ -9,22 +9,22 @@ from hums_pf.tables.numbers import is_missing
 from hums_pf.tables.options import MAX_LINE_CHARACTERS
 from hums_pf.tables.source import Line, Source, quoted
 
-Record = tuple[int, list[str]]
+SplitLine = tuple[int, list[str]]
 _TOTALS = {"total", "totals", "total:", "grand total", "sum", "average", "mean"}
 _UNLIKE_A_UNIT = re.compile(r"\s*(?!1/)\W{0,3}(\d|inf)|.*\d\d", re.IGNORECASE)
 _RULE = re.compile(r"(?=.*(?:---|===))[-=+|:\s]*+")
 _SPLIT_NUMBER = re.compile(r"(?:^|,)-?\d+,(?:\d+|\d{3}\.\d+),")
 
 
-def read_records(
+def split_rows(
     lines: Iterator[Line], layout: Layout, source: Source, starts_with_label: bool
-) -> Iterator[Record]:
+) -> Iterator[SplitLine]:
     """Yield rows exactly as wide as the header. `starts_with_label`: column one holds names."""
     delimiter = layout.delimiter
     width = len(layout.header)
     first_heading = layout.header[0]
     may_be_units = layout.named
-    totals: list[Record] = []
+    totals: list[SplitLine] = []
     usual_count = 0
     said_commented = False
     for line, text in lines:
@@ -52,7 +52,7 @@ def read_records(
                 continue
         usual_count = usual_count or len(cells)
         if len(cells) != width:
-            # An unquoted 1,000 pushes an empty last cell over the edge, where it would go unseen.
+            # An unquoted 1,000 adds a cell, which is harmless to look at if the last one is empty.
             shifted = len(cells) > usual_count and delimiter == "," and _SPLIT_NUMBER.search(text)
             cells = _fit_width(line, cells, layout, source, bool(shifted))
         if not text[:1].isdigit() and cells[0].casefold() in _TOTALS and len(totals) < 10:

@@ -15,7 +15,7 @@ from hums_pf.tables.layout import find_layout
 from hums_pf.tables.names import Column, as_column, bracketed_unit, matches
 from hums_pf.tables.numbers import NumberColumn
 from hums_pf.tables.options import LOOK_AHEAD_ROWS, TableOptions
-from hums_pf.tables.rows import Record, read_records
+from hums_pf.tables.rows import SplitLine, split_rows
 from hums_pf.tables.source import Line, LookAhead, Source, quoted
 from hums_pf.tables.times import TimeColumn
 
@@ -35,7 +35,7 @@ class Row:
 
     def text(self, column: int | str) -> str:
         text = self.cells[self._table.index(column) if isinstance(column, str) else column].strip()
-        # An apostrophe is how CSV, ours included, keeps a name from running as a formula.
+        # CSV writers, ours included, put an apostrophe before a name that looks like a formula.
         return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text
 
     def number(self, column: int | str) -> float | None:
@@ -83,10 +83,10 @@ class Table:
         self._options = options
         self._require(wanted)
         labelled = any(0 in matches(as_column(label), self.columns) for label in labels)
-        self._records = LookAhead(read_records(text, layout, source, labelled))
-        self._current: Record = (layout.line, [""] * len(self.columns))
-        # Ordinary CSV on a pipe is answered row by row, without waiting for evidence of its style.
-        self._patient = not (live and layout.delimiter == ",")
+        self._rows = LookAhead(split_rows(text, layout, source, labelled))
+        self._current: SplitLine = (layout.line, [""] * len(self.columns))
+        # Reading ahead would block on a pipe, so plain CSV from one is read row by row.
+        self._may_read_ahead = not (live and layout.delimiter == ",")
         self._positions: dict[str | Column, int] = {}
         self._times: dict[int, TimeColumn] = {}
         self._numbers = [
@@ -95,7 +95,7 @@ class Table:
         ]
 
     def __iter__(self) -> Iterator[Row]:
-        for record in self._records:
+        for record in self._rows:
             self._current = record
             yield Row(self, *record)
 
@@ -146,8 +146,8 @@ class Table:
     def _nearby_rows(self) -> Iterator[list[str]]:
         cells = self._current[1]
         yield cells
-        if self._patient or any("," in cell for cell in cells):
-            yield from (cells for _, cells in self._records.peek(LOOK_AHEAD_ROWS))
+        if self._may_read_ahead or any("," in cell for cell in cells):
+            yield from (cells for _, cells in self._rows.peek(LOOK_AHEAD_ROWS))
 
     def _note(self, remark: str) -> None:
         self.source.note(self._current[0], remark)
@@ -156,7 +156,7 @@ class Table:
         if index not in self._times:
             self._times[index] = TimeColumn(
                 self._options.date_order,
-                lambda: (cells[index] for _, cells in self._records.peek(LOOK_AHEAD_ROWS)),
+                lambda: (cells[index] for _, cells in self._rows.peek(LOOK_AHEAD_ROWS)),
             )
         return self._times[index]
 

@@ -1,4 +1,4 @@
-"""An .xlsx sheet as tab-separated lines, so that it takes the same road as any other table."""
+"""An .xlsx sheet as tab-separated lines, so that the one table reader serves it too."""
 
 import io
 import warnings

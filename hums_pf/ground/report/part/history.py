@@ -22,7 +22,7 @@ REGIME_PREFIX = "p_regime_"
 _ORDINARY_FLAGS = frozenset(
     {"gauge", "zero_load", "beyond_horizon", "in_hazard_zone", "healthy", "beyond_model"}
 )
-Line = tuple[float, float]
+OffsetAndGain = tuple[float, float]
 _PLOTTED = ("cycle", "damage", "damage_lo", "damage_hi", "rul", "rul_lo", "rul_hi", "alpha")
 
 
@@ -56,7 +56,7 @@ class GaugeCheck(NamedTuple):
     map_after: MeasurementMap
 
 
-def _sensor_lines(calibration: Calibration) -> list[Line]:
+def _sensor_lines(calibration: Calibration) -> list[OffsetAndGain]:
     """Each regime's (offset, gain) in reading = offset + gain * h; empty if all read plain h."""
     lines = [(regime.offset, regime.gain) for regime in getattr(calibration.model, "regimes", ())]
     return lines if any(line != (0.0, 1.0) for line in lines) else []

@@ -25,7 +25,7 @@ from hums_pf.ground.report.html.canvas import (
     plot,
     say,
 )
-from hums_pf.ground.report.part.history import REGIME_PREFIX, Line, Point, Track
+from hums_pf.ground.report.part.history import REGIME_PREFIX, OffsetAndGain, Point, Track
 from hums_pf.smc.measurement import MeasurementMap
 from hums_pf.support.arrays import Floats
 from hums_pf.support.display import figure as number
@@ -240,7 +240,9 @@ def map_figure(track: Track, size: Size = NARROW) -> Figure:
         reach += [check.damage for check in checks]
         damage = np.linspace(min(reach), max(reach), 120).tolist()
 
-        def draw(h: MeasurementMap, style: str, line: Line = (0.0, 1.0), **look: Any) -> None:
+        def draw(
+            h: MeasurementMap, style: str, line: OffsetAndGain = (0.0, 1.0), **look: Any
+        ) -> None:
             features = [line[0] + line[1] * h.feature_of(size) for size in damage]
             axes.plot(damage, features, style, **look)
 

@@ -39,7 +39,7 @@ class PartView:
 
     @property
     def status(self) -> tuple[str, str]:
-        """Word and tone. An "ok" is green only if current and founded; a warning stays red."""
+        """Word and tone. An "ok" is green only if it is current and trusted; a warning is red."""
         alert = self.track.latest.alert
         if self.stale:
             return f"stale, was {alert}", "unknown" if alert == "ok" else alert
@@ -109,7 +109,7 @@ def headline(view: PartView, label: str = "Alert") -> Html:
 
 
 def _risk(track: Track, share: float | None) -> str:
-    """That no particle failed shows only that the risk is too small for them to resolve."""
+    """If no particle failed, the risk is below one in their number, but it is not zero."""
     return f"< {100 / track.monitor.particles:.2g} %" if share == 0 else percent(share)
 
 
