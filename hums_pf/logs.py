@@ -15,6 +15,7 @@ from hums_pf.tables.source import quoted
 from hums_pf.tables.times import is_time, seconds_in
 
 MAX_UNIT_NAME_CHARACTERS = 200
+EVENTS = ("sensor", "repair")
 _CLOCK_HEADINGS = ("timestamp", "time stamp", "datetime", "date time", "time", "date")
 _CLOCK_WORDS = {heading.split()[0] for heading in _CLOCK_HEADINGS}
 _METRES = {"μm": 1e-6, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
@@ -32,16 +33,18 @@ class Reading:
     gauge: float | None = None
     unit: str | None = None
     line: int = 0
+    event: str | None = None  # one of EVENTS, which took place before this reading
 
 
 @dataclass(frozen=True)
 class LogColumns:
     """The headings to read.
 
-    `load`, `gauge` and `unit`: None reads the column of that name if there is one, "" reads none,
-    and any other heading must be present. `expected_units` holds the calibration's units by role
-    ("cycle", "feature", "gauge"). Timestamps become `time_unit`, else the calibration's cycle unit,
-    else hours. With `count_rows`, a table without cycles has each unit's rows numbered from 1.
+    `load`, `gauge`, `unit` and `event`: None reads the column of that name if there is one, ""
+    reads none, and any other heading must be present. `expected_units` holds the calibration's
+    units by role ("cycle", "feature", "gauge"). Timestamps become `time_unit`, else the
+    calibration's cycle unit, else hours. With `count_rows`, a table without cycles has each unit's
+    rows numbered from 1.
     """
 
     cycle: str = "cycle"
@@ -53,6 +56,7 @@ class LogColumns:
     count_rows: bool = False
     expected_units: dict[str, str] = field(default_factory=dict, hash=False)
     options: TableOptions = field(default_factory=TableOptions)
+    event: str | None = None
 
 
 class Log:
@@ -73,7 +77,12 @@ class Log:
         aliases = ("cycles", *_CLOCK_HEADINGS) if names.cycle == "cycle" else ()
         cycle = Column(names.cycle, "--cycle-column", aliases)
         features = [Column(name, "--feature-column") for name in names.features]
-        chosen = {"load": names.load, "gauge": names.gauge, "unit": names.unit}
+        chosen = {
+            "load": names.load,
+            "gauge": names.gauge,
+            "unit": names.unit,
+            "event": names.event,
+        }
         named = [Column(name, f"--{role}-column") for role, name in chosen.items() if name]
         may_count = names.count_rows and names.cycle == "cycle"
         wanted = [*([] if may_count else [cycle]), *features, *named]
@@ -110,6 +119,7 @@ class Log:
         load_at = at.get("load")
         gauge_at = at.get("gauge")
         unit_at = at.get("unit")
+        event_at = at.get("event")
         cycle_of: _CycleReader | None = None
         unnamed = True
         for row in table:
@@ -124,6 +134,7 @@ class Log:
                 None if gauge_at is None else row.number(gauge_at),
                 unit,
                 row.line,
+                None if event_at is None else _event(row, event_at),
             )
         if cycle_of is None:
             raise table.source.error(None, "has a header but no readings")
@@ -209,6 +220,20 @@ def _unit_name(row: Row, index: int, unnamed: bool) -> str | None:
     if len(name) > MAX_UNIT_NAME_CHARACTERS:
         raise row.error(f"a name may have {MAX_UNIT_NAME_CHARACTERS} characters at most", index)
     return unicodedata.normalize("NFC", name) or None
+
+
+def _event(row: Row, index: int) -> str | None:
+    text = row.text(index)
+    if is_missing(text):
+        return None
+    word = " ".join(words(text))
+    if word not in EVENTS:
+        raise row.error(
+            f"{quoted(text)} is not an event; write {' or '.join(EVENTS)}, or leave it empty. If"
+            " the column means something else, give --event-column ''",
+            index,
+        )
+    return word
 
 
 def _differ(unit: str, other: str) -> bool:

@@ -104,6 +104,7 @@ REFUSED = {
     "cycle,feature\n0,9\n1,9\x00\x00.5\n": "line 3.*NUL",
     "unit,cycle,feature\nA,0,9\n,1,9\n": "line 3: column 'unit': is empty",
     "unit,cycle,feature\n,0,9\nA,1,9\n": "line 3: column 'unit': is empty above",
+    "cycle,feature,event\n0,9,\n1,9,repaired\n": "line 3.*'repaired' is not an event.*repair",
     "time,feature\n0,9\n": "holds no timestamps",
     "time,feature\n01/02/2024,9\n01/03/2024,9\n": "line 2.*--date-order dmy or --date-order mdy",
     "time,feature\n2024-01-02T10:00Z,9\n2024-01-02T11:00,9\n": "line 3.*without a zone",
@@ -167,6 +168,12 @@ def test_rows_can_be_counted_when_nothing_else_does(read):
     for log in ("unit,feature\nA,1\nB,1\nA,1\n", "unit,time,feature\nA,7,1\nB,7,1\nA,9,1\n"):
         assert [r.cycle for r in read(log, count_rows=True)] == [1, 1, 2]
     assert read("cycle,feature\n7,1\n", count_rows=True)[0].cycle == 7
+
+
+def test_events_are_read_in_any_case_unless_the_column_is_switched_off(read):
+    log = "cycle,feature,Event\n0,1,\n1,2, Sensor\n2,1,REPAIR\n3,1,NA\n"
+    assert [r.event for r in read(log)] == [None, "sensor", "repair", None]
+    assert read("cycle,feature,event\n0,1,take-off\n", event="")[0].event is None
 
 
 def test_lines_count_from_the_top_of_the_file(read):

@@ -19,6 +19,7 @@ _ROLES = {
     "load": "load since the row before (default: load, if present; '' for none)",
     "gauge": "true damage where measured (default: gauge, if present; '' for none)",
     "unit": "name of the part (default: unit, if present; '' for none)",
+    "event": "sensor or repair, where one took place (default: event, if present; '' for none)",
 }
 
 
@@ -99,6 +100,7 @@ def log_columns(args: argparse.Namespace, calibration: "Calibration | None" = No
         load=args.load_column,
         gauge=args.gauge_column,
         unit=args.unit_column,
+        event=args.event_column,
         time_unit=args.time_unit,
         expected_units=expected,
         options=table_options(args),
