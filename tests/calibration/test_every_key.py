@@ -1,0 +1,440 @@
+"""Every key of a calibration does what the docs say, and would be missed if it were ignored.
+
+Each key has a line in CASES. It is tried with the key and without it, and the two must differ.
+"""
+
+import math
+from operator import attrgetter
+
+import numpy as np
+import pytest
+
+from hums_pf import Monitor
+from tests.support.keys import (
+    CHANGES,
+    REFUSED,
+    STILL,
+    Case,
+    after,
+    estimated,
+    first_row,
+    grows,
+    still,
+)
+from tests.support.models import document
+
+LIFE = estimated("rul")
+
+
+def line(count, off=0.0, load=None):
+    """Rows a cycle apart, whose readings are STILL's damage, plus `off`."""
+    return [(cycle, 1 + 0.01 * cycle + off, load) for cycle in range(count)]
+
+
+# These change no estimate. The tests of the commands that show or use them go on from here.
+LABELS = [
+    Case("format", 99, attrgetter("name"), REFUSED),
+    Case("name", "bracket", attrgetter("name"), "bracket"),
+    Case("description", "A bracket", attrgetter("description"), "A bracket"),
+    Case("units.cycle", "hours", attrgetter("units.cycle"), "hours"),
+    Case("units.damage", "in", attrgetter("units.damage"), "in"),
+    Case("units.feature", "V", attrgetter("units.feature"), "V"),
+    Case("units.load", "kW", attrgetter("units.load"), "kW"),
+    Case("fit.threshold", 9.5, attrgetter("fit.threshold"), 9.5),
+    Case("fit.units", ["a"], attrgetter("fit.units"), ("a",)),
+    Case("service.deadline_ms", 5.0, attrgetter("deadline_ms"), 5.0),
+]
+
+EXPONENTIAL = still(model={"kind": "exponential", "rate": 0.005})
+POWER = still(model={"kind": "power", "coefficient": 0.003, "exponent": 1.5})
+TABLE = still(model={"kind": "table", "damage": [1, 4], "rate": [0.005, 0.02]})
+PARIS = still(model={"kind": "paris", "coefficient": 5e-7, "exponent": 3, "stress": 10})
+CENTRE_CRACK = document(PARIS, model={"geometry": "centre-crack", "width": 1000})
+NARROW_STRIP = document(CENTRE_CRACK, model={"width": 21})
+TIPS = {"length": [1, 4], "dk_inboard": [10, 15], "dk_outboard": [8, 16]}
+TWO_TIP = still(model={"kind": "paris-two-tip", "coefficient": 3e-6, "exponent": 3, **TIPS})
+BRACKET = {"a": 1e4, "b": 50, "exponent": 0.5}
+POPULATION = still(model={"kind": "population", "coefficient": 1e-4, **BRACKET})
+FADING = still(alpha={"fading_sd": 0.3, "fading_cycles": 2000})
+FADING_BY_GROWTH = still(alpha={"fading_sd": 0.3, "fading_damage": 20})
+SHAKEN = {"process": {"sd": 0.1}}
+QUARTILES = {"process": {"sd": 0.1}, "prognosis": {"level": 0.5}}
+
+
+def limits(base, shaken=None):
+    lowest = estimated("damage_lo", rows=[(0, None), (1, None)])
+    highest = estimated("damage", rows=[(0, None), (2000, None)])
+    return [
+        Case("model.min_damage", 0.95, lowest, 0.95, shaken or document(base, **SHAKEN), 1e-6),
+        Case("model.max_damage", 12.0, highest, 12.0, base, 1e-6),
+    ]
+
+
+def lasting_alpha(base):
+    return [
+        grows("alpha.mean", 1.5, base),
+        grows("alpha.sd", 0.2, base),
+        grows("alpha.walk_sd", 0.02, base),
+    ]
+
+
+def process_noise(base):
+    return [
+        grows("process.sd", 0.02, base),
+        grows("process.relative_sd", 0.01, base),
+        grows("process.growth_sd", 0.2, base),
+    ]
+
+
+RATE_LAWS = [
+    Case("prior.damage", 4.0, LIFE, 600),
+    Case("prior.damage_sd", 0.3, estimated("damage_sd"), 0.3),
+    Case("model.kind", "exponential", LIFE, 100 * math.log(10)),
+    Case("model.rate", 0.02, LIFE, 450),
+    grows("model.step", 50, EXPONENTIAL, rows=4),
+    *limits(STILL),
+    grows("model.rate", 0.008, EXPONENTIAL),
+    grows("model.offset", 0.5, EXPONENTIAL),
+    grows("model.coefficient", 0.004, POWER),
+    grows("model.exponent", 0.5, POWER),
+    grows("model.offset", 0.5, POWER),
+    grows("model.damage", [1.5, 2], TABLE),
+    grows("model.rate", [0.02, 0.005], TABLE),
+    grows("model.coefficient", 7e-7, PARIS),
+    grows("model.exponent", 3.1, PARIS),
+    grows("model.stress", 11, PARIS),
+    grows("model.geometry", "edge-crack", NARROW_STRIP),
+    grows("model.width", 21, CENTRE_CRACK),
+    grows("model.coefficient", 4e-6, TWO_TIP),
+    grows("model.exponent", 3.1, TWO_TIP),
+    grows("model.length", [1.5, 2], TWO_TIP),
+    grows("model.dk_inboard", [12, 13], TWO_TIP),
+    grows("model.dk_outboard", [12, 13], TWO_TIP),
+    grows("model.coefficient", 2e-4, POPULATION),
+    grows("model.a", 2e4, POPULATION),
+    grows("model.b", 150, POPULATION),
+    grows("model.exponent", 0.55, POPULATION),
+    *lasting_alpha(STILL),
+    grows("alpha.scale", "linear", still(alpha={"sd": 0.4})),
+    grows("alpha.fading_sd", 0.15, FADING),
+    grows("alpha.fading_cycles", 50, FADING),
+    grows("alpha.fading_damage", 0.5, FADING_BY_GROWTH),
+    *process_noise(STILL),
+    grows("process.dof", 3, still(**QUARTILES), cycles=1, rows=1),
+]
+
+ARIMA = still(model={"kind": "arima", "constant": 0.01}, process={"sd": 0.02})
+TWICE = document(
+    ARIMA, model={"differences": 2, "constant": 1e-4, "rate": 0.01}, process={"sd": 1e-4}
+)
+ARIMA_KEYS = [
+    grows("model.constant", 0.02, ARIMA),
+    grows("model.constant_sd", 0.003, ARIMA),
+    grows("model.step", 4, ARIMA),
+    grows("model.ar", [0.3, 0.2], ARIMA),
+    grows("model.ma", [0.3, 0.4], ARIMA),
+    Case("model.differences", 1, LIFE, REFUSED, TWICE),  # one difference takes no `rate`
+    grows("model.rate", 0.02, TWICE),
+    grows("model.rate_sd", 0.003, TWICE),
+    grows("model.constant_sd", 3e-5, TWICE),
+    grows("process.sd", 0.04, ARIMA),
+    grows("process.dof", 3, document(ARIMA, **QUARTILES), cycles=1, rows=1),
+    *limits(ARIMA),
+]
+
+NETWORK = {
+    "kind": "anfis",
+    "order": 2,
+    "step": 10,
+    "known_damage": [0, 12],
+    "rate": 0.01,
+    "min_rate": 1e-3,
+    "max_rate": 1.0,
+    "centres": [[3, 3], [3, 3]],
+    "slopes": [[-1, 1], [-1, 1]],
+    "rules": [[1.5, -0.5, 0.03], [1.5, -0.5, 0.05], [1.5, -0.5, 0.08], [1.5, -0.5, 0.15]],
+}
+ANFIS = still(model=NETWORK)
+ANFIS_KEYS = [
+    Case("model.order", 1, LIFE, REFUSED, ANFIS),  # the matrices have a row for each lag
+    grows("model.step", 20, ANFIS),
+    grows("model.known_damage", [0, 1.5], ANFIS),
+    grows("model.rate", 0.05, ANFIS),
+    grows("model.min_rate", 0.02, ANFIS),
+    grows("model.max_rate", 0.008, ANFIS),
+    grows("model.centres", [[1, 2], [2, 4]], ANFIS),
+    grows("model.slopes", [[-3, 2], [-0.5, 4]], ANFIS),
+    grows("model.rules", NETWORK["rules"][::-1], ANFIS),
+    *lasting_alpha(ANFIS),
+    *process_noise(ANFIS),
+    grows("process.dof", 3, document(ANFIS, **QUARTILES), cycles=10, rows=1),
+    *limits(ANFIS),
+]
+
+
+def regimes(first=None, second=None, **model):
+    """By default the first gives way to the second after about 100 cycles."""
+    tables = [
+        {"name": "a", "rate": 0.01, "duration": 100, "duration_sd": 10} | (first or {}),
+        {"name": "b", "rate": 0.02} | (second or {}),
+        {"name": "c", "rate": 0.04},
+    ]
+    for table in tables:
+        table.setdefault("membership", [5, 6, 7])
+    return still(model={"kind": "regimes", "regime": tables, **model})
+
+
+STAGES = regimes()
+FORK = regimes({"next": ["b", "c"], "next_shares": [9, 1]})
+EVEN = {"start": 1}
+OWN_LINE = regimes({"intercept": 0.0, "slope": 1.0, **EVEN}, EVEN)
+MEMBERS = ({"membership": [0, 1, 2], **EVEN}, {"membership": [0.5, 2.5, 3], **EVEN})
+FUZZY = regimes(*MEMBERS, probabilities="fuzzy")
+P_FIRST = estimated("p_regime_a", rows=[(0, 1.0)])
+ONE_SIGMA_OUT = 1 / (1 + math.exp(0.5))
+REGIME_KEYS = [
+    Case("model.regime.name", "z", after([], lambda m: "p_regime_z" in m.details()), True, STAGES),
+    grows("model.regime.rate", 0.03, STAGES),
+    grows("model.regime.relative_rate", 0.005, STAGES),
+    grows("model.regime.rate_sd", 0.3, STAGES),
+    grows("model.regime.process_sd", 0.05, STAGES),
+    grows("model.regime.duration", 150, STAGES),
+    grows("model.regime.duration_sd", 40, STAGES),
+    grows("model.regime.next", ["c"], STAGES),
+    grows("model.regime.next_shares", [1, 9], FORK),
+    Case("model.regime.start", 3, P_FIRST, 0.75, OWN_LINE),
+    Case("model.regime.intercept", 0.1, P_FIRST, ONE_SIGMA_OUT, OWN_LINE, 0.05),
+    Case("model.regime.slope", 1.1, P_FIRST, ONE_SIGMA_OUT, OWN_LINE, 0.05),
+    Case("model.regime.reading_sd", 0.05, P_FIRST, 2 / 3, OWN_LINE),
+    Case("model.regime.membership", [0, 2, 3], P_FIRST, 0.5 / 0.75, FUZZY),
+    Case("model.probabilities", "fuzzy", P_FIRST, 1 / 1.25, regimes(*MEMBERS)),
+    Case("model.least_membership", 0.5, P_FIRST, 1 / 1.5, FUZZY),
+    Case("model.mixing", 0.3, P_FIRST, 0.7, STAGES, 0.05),
+    *lasting_alpha(STAGES),
+    Case("alpha.scale", "linear", LIFE, REFUSED, STAGES),
+    Case("alpha.fading_sd", 0.1, LIFE, REFUSED, document(STAGES, alpha={"fading_cycles": 50})),
+    *limits(STAGES, regimes({"process_sd": 0.1})),
+]
+
+HALF_THEN_DOUBLE = [(cycle, None, 0.5 if cycle <= 100 else 2.0) for cycle in range(121)]
+RECENT = still(load={"future": "recent", "memory": 1.0})
+LIGHT = [(cycle, None, 0.5) for cycle in range(101)]
+LOAD = [
+    Case("load.planned", 2.0, LIFE, 450),
+    Case("load.nominal", 2.0, LIFE, 1800, still(load={"planned": 1.0})),
+    Case("load.exponent", 2.0, LIFE, 225, still(load={"planned": 2.0})),
+    Case("load.sd", 0.1, estimated("rul_lo", "rul_hi"), [900 / 1.217, 900 * 1.217]),
+    Case("load.future", "recent", estimated("rul", rows=LIGHT), 1700),
+    # The last 20 cycles have 1 - 1/e of the weight, and 8.1 of damage is left.
+    Case("load.memory", 20.0, estimated("rul", rows=HALF_THEN_DOUBLE), 810 / 1.45, RECENT),
+]
+
+
+def unsure(**measurement):
+    """The damage is 5 +/- 0.2 at the first row, and a reading has an sd of 0.1."""
+    return still(prior={"damage": 5.0, "damage_sd": 0.2}, measurement=measurement)
+
+
+def sd_given(noise_sd):
+    """Of `unsure`'s damage, after a reading with this much noise."""
+    return (0.2**-2 + noise_sd**-2) ** -0.5
+
+
+def student_posterior(whole):
+    """`unsure`'s mean damage after a reading of 5.3, on a grid."""
+    dof = whole["measurement"]["dof"]
+    damage = np.linspace(4, 6, 2001)
+    likelihood = (1 + (damage - 5.3) ** 2 / (0.2**2 * (dof - 2))) ** (-(dof + 1) / 2)
+    weights = np.exp(-0.5 * ((damage - 5) / 0.2) ** 2) * likelihood
+    return pytest.approx(np.average(damage, weights=weights), abs=0.008)
+
+
+UNSURE = unsure()
+MAPPED = unsure(damage=[0, 10], feature=[0, 10])
+SD_READ = estimated("damage_sd", rows=[(0, 5.0)])
+SD_READ_TWICE = estimated("damage_sd", rows=[(0, 5.0), (20, 5.2)])
+H_AT_12 = after([], lambda monitor: monitor.measurement_map.feature_of(12))
+DRIFTING_OFFSET = unsure(sd=0.05, offset_sd=0.15)
+MEAN_OF_TWO = math.sqrt((0.05**2 + 0.15**2 * (1 + math.exp(-2))) / 2)
+READINGS = [
+    Case("measurement.sd", 0.3, SD_READ, sd_given(0.3), UNSURE),
+    Case("measurement.relative_sd", 0.04, SD_READ, sd_given(math.hypot(0.1, 0.2)), UNSURE),
+    Case("measurement.resolution", 0.6, SD_READ, sd_given(math.hypot(0.1, 0.6 / 12**0.5)), UNSURE),
+    Case(
+        "measurement.dof",
+        3,
+        estimated("damage", rows=[(0, 5.3)]),
+        student_posterior,
+        unsure(sd=0.2),
+    ),
+    Case("measurement.damage", [2.5, 7.5], SD_READ, sd_given(0.05), MAPPED),
+    Case("measurement.feature", [7.5, 2.5], SD_READ, sd_given(0.2), MAPPED),
+    Case("measurement.beyond", "hold", H_AT_12, 10, MAPPED),
+    Case("measurement.offset_sd", 0.2, SD_READ, sd_given(math.hypot(0.1, 0.2)), UNSURE),
+    Case(
+        "measurement.offset_cycles", 10, SD_READ_TWICE, sd_given(MEAN_OF_TWO), DRIFTING_OFFSET, 0.05
+    ),
+    Case("measurement.gain_sd", 0.04, SD_READ, sd_given(math.hypot(0.1, 0.2)), UNSURE),
+    Case(
+        "measurement.gauge_sd",
+        0.2,
+        estimated("damage_sd", rows=[(0, None, None, 5.0)]),
+        sd_given(0.2),
+        UNSURE,
+    ),
+    Case(
+        "measurement.gauge_falls_from",
+        10.0,
+        estimated("damage", rows=[(0, None, None, 4.8)]),
+        5.19,
+        UNSURE,
+        0.003,
+    ),
+]
+
+ZONE = still(hazard=[{"name": "zone", "lower": 8.0, "upper": 12.0}])
+INTERVAL = estimated("rul_lo", "rul_hi")
+QUARTILE = 0.6745
+ALERT = estimated("alert")
+# The life's lower bound is 102, until a gauge raises it to 198.
+NEAR_THE_END = still(prior={"damage": 8.0, "damage_sd": 0.5}, alert={"caution": 120})
+REPRIEVED = estimated("alert", rows=[(0, None), (1, None, None, 8.0)])
+PROGNOSIS = [
+    Case("hazard.name", "crack", after([], lambda m: list(m.forecast().zones)), ["crack"]),
+    Case("hazard.threshold", 7.0, LIFE, 600),
+    Case("hazard.lower", 4.0, INTERVAL, [320, 1080], ZONE, 0.005),
+    Case("hazard.upper", 10.0, INTERVAL, [705, 895], ZONE, 0.005),
+    Case("hazard.distribution", "triangular", INTERVAL, [744.7, 1055.3], ZONE, 0.005),
+    Case("prognosis.horizon", 800, estimated("p_outlives_horizon"), 0.75, ZONE),
+    Case("prognosis.look_ahead", 800, estimated("p_fail_soon"), 0.25, ZONE),
+    Case("prognosis.level", 0.5, INTERVAL, [800, 1000], ZONE, 0.005),
+    Case("prognosis.level", 0.5, estimated("damage_hi"), 5 + 0.2 * QUARTILE, UNSURE, 0.002),
+    Case("prognosis.method", "expectation", INTERVAL, [900, 900], still(**SHAKEN), 1e-4),
+    Case("prognosis.stride", 1.0, LIFE, 200 * math.log(10), EXPONENTIAL, 1e-5),
+    Case("alert.caution", 950, ALERT, "caution"),
+    Case("alert.warning", 950, ALERT, "warning", still(alert={"caution": 1000})),
+    Case("alert.hysteresis", 1.0, REPRIEVED, "caution", NEAR_THE_END),
+]
+
+
+def distinct_lives(monitor):
+    """The share of the particles that are no copy of another."""
+    return np.unique(monitor.rul_distribution().samples).size / monitor.particles
+
+
+def plain_filter(sd, **keys):
+    return document(unsure(sd=sd), filter={"jitter": 0.0, "rescue_below": 0.0, **keys})
+
+
+DISTINCT = after([(0, 5.0)], distinct_lives, particles=2000)
+DRAWN_AT_LEAST_ONCE = 1 - 1 / math.e
+LEANING = line(40, off=0.25)
+FROZEN = [(cycle, 1.0) for cycle in range(12)]
+SPIKE = [*line(5), (5, 1.5)]
+FILTER = [
+    Case("filter.particles", 50, lambda one: Monitor(one).rul_distribution().samples.size, 50),
+    Case(
+        "filter.resampler",
+        "multinomial",
+        DISTINCT,
+        DRAWN_AT_LEAST_ONCE,
+        plain_filter(100, resample_below=1),
+        0.05,
+    ),
+    Case(
+        "filter.resample_below",
+        1.0,
+        DISTINCT,
+        DRAWN_AT_LEAST_ONCE,
+        plain_filter(100, resampler="multinomial"),
+        0.05,
+    ),
+    Case("filter.jitter", 0.4, DISTINCT, 1.0, plain_filter(0.05)),
+    Case("filter.rescue_below", 0.15, SD_READ, 1e-5, plain_filter(1e-5), 0.05),
+    Case("filter.gate", 3.0, first_row(SPIKE, lambda flags: "outlier" in flags), 5),
+    Case("filter.drift", False, first_row(LEANING, lambda flags: "drift" in flags), -1),
+    Case("filter.stuck_after", 8, first_row(FROZEN, lambda flags: "stuck" in flags), 7),
+]
+
+
+def looped(**keys):
+    """The readings are too noisy, and the walk too slight, to move the estimate."""
+    table = {"loop": 1, "threshold": 0.05, "min_walk_sd": 1e-7, "max_walk_sd": 1e-4, **keys}
+    return still(alpha={"walk_sd": 1e-5}, measurement={"sd": 10.0}, correction=table)
+
+
+# Of ten readings, the last five have a prediction to be compared with.
+CALM_WALK = estimated("alpha_walk_sd", rows=line(10))
+STIRRED_WALK = estimated("alpha_walk_sd", rows=line(10, off=0.08))
+CORRECTION = [
+    Case("correction.loop", 2, STIRRED_WALK, 1e-4, looped()),
+    Case("correction.threshold", 0.1, STIRRED_WALK, 1e-5 * 0.95**2.5, looped(), 1e-6),
+    Case("correction.steps", 2, CALM_WALK, 1e-5 * 0.95**4, looped(), 1e-6),
+    Case("correction.shrink", 0.5, CALM_WALK, 1e-5 * 0.5**2.5, looped(), 1e-6),
+    Case("correction.grow", 1.5, STIRRED_WALK, 1e-5 * 1.5**2.5, looped(), 1e-6),
+    Case("correction.min_walk_sd", 0.96e-5, CALM_WALK, 0.96e-5, looped(), 1e-6),
+    Case("correction.max_walk_sd", 1.2e-5, STIRRED_WALK, 1.2e-5, looped(), 1e-6),
+    Case(
+        "correction.gain",
+        0.5,
+        estimated("alpha", rows=line(6, off=0.08)),
+        1.04,
+        looped(loop=2),
+        1e-3,
+    ),
+]
+
+# So precise a reading, against so vague a prior, that the damage is the feature.
+TRANSPARENT = still(prior={"damage": 2.0, "damage_sd": 1.0}, measurement={"sd": 0.01})
+SCALING = {"columns": ["x", "y"], "mean": [1, 1], "sd": [1, 1]}
+COMPONENT = document(TRANSPARENT, component={**SCALING, "weights": [0.2, 0.2]})
+INDEX_TABLE = {**SCALING, "kind": "sum", "whitening": [[1, 0], [0, 1]], "zero": 0, "threshold": 2}
+INDEX = document(TRANSPARENT, index=INDEX_TABLE)
+FUSED = estimated("damage", rows=[(0, (4.0, 5.0))])
+ONSET = still(onset={"threshold": 1.0, "confirm": 2, "window": 2})
+WAVERING = list(enumerate([1.02, 0.98, 1.03, 0.97, 0.96, 1.01, 1.04, 1.06, 1.08, 1.1]))
+CONFIRMED = first_row(WAVERING, lambda flags: "healthy" not in flags)
+FRONT_END = [
+    Case("component.columns", ["p", "q"], attrgetter("feature_columns"), ("p", "q"), COMPONENT),
+    Case("component.mean", [0, -1], FUSED, 2.0, COMPONENT),
+    Case("component.sd", [0.5, 2], FUSED, 1.6, COMPONENT),
+    Case("component.weights", [0.5, 0.25], FUSED, 2.5, COMPONENT),
+    Case("index.columns", ["p", "q"], attrgetter("feature_columns"), ("p", "q"), INDEX),
+    Case("index.mean", [0, -1], FUSED, 2.5, INDEX),
+    Case("index.sd", [0.5, 2], FUSED, 2.0, INDEX),
+    Case("index.kind", "energy", FUSED, 1.25, INDEX),
+    Case("index.whitening", [[1, 0], [1, 1]], FUSED, 2.5, INDEX),
+    Case("index.zero", 1, FUSED, 3.0, INDEX),
+    Case("index.threshold", 1.4, FUSED, 2.5, INDEX),
+    Case("onset.threshold", 1.05, CONFIRMED, 8, ONSET),
+    Case("onset.confirm", 1, CONFIRMED, 0, ONSET),
+    Case("onset.window", 3, CONFIRMED, 2, ONSET),
+    Case("onset.direction", "below", CONFIRMED, 4, ONSET),
+    Case("onset.run_in", 7, CONFIRMED, 8, ONSET),
+]
+
+CASES = [
+    *LABELS,
+    *RATE_LAWS,
+    *ARIMA_KEYS,
+    *ANFIS_KEYS,
+    *REGIME_KEYS,
+    *LOAD,
+    *READINGS,
+    *PROGNOSIS,
+    *FILTER,
+    *CORRECTION,
+    *FRONT_END,
+]
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_the_key_has_its_effect(case):
+    with_key = case.found(changed=True)
+    without = case.found(changed=False)
+    if case.expected is CHANGES:
+        assert with_key != without
+    else:
+        wanted = case.wanted()
+        assert with_key == wanted
+        assert without != wanted, "this case would pass if the key were ignored"
