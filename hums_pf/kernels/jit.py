@@ -1,12 +1,13 @@
 """The two decorators that compile a function, and the array types they take."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from hums_pf.errors import HumsError
 from hums_pf.kernels.cache import KernelCache, source_as_imported
 
 Doubles = NDArray[np.float64]
@@ -32,8 +33,17 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+def _refuse_to_interpret(*_: object) -> NoReturn:
+    raise HumsError(
+        "hums-pf cannot run with NUMBA_DISABLE_JIT set: its kernels use processor instructions "
+        "that Python cannot interpret. Unset it, or set it to 0"
+    )
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and keep the result on disk."""
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, _refuse_to_interpret)
     source_as_imported(function.__code__.co_filename)
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = KernelCache(dispatcher.py_func)
