@@ -18,6 +18,10 @@ class Units:
     feature: str
     load: str
 
+    def by_role(self) -> dict[str, str]:
+        """The unit that each column of a log should be in."""
+        return {"cycle": self.cycle, "feature": self.feature or "", "gauge": self.damage}
+
 
 @dataclass(frozen=True)
 class Prior:

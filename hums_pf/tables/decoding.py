@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from hums_pf.tables.options import MAX_LINE_CHARACTERS
-from hums_pf.tables.source import Line, Source, quoted
+from hums_pf.tables.source import Line, Source, Unended, quoted
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -63,7 +63,8 @@ def decode_lines(
     for magic, description in _OTHER_FORMATS:
         if head.startswith(magic):
             raise source.error(None, f"this is {description}")
-    known = _marked_encoding(head) or encoding
+    marked = _marked_encoding(head)
+    known = marked or encoding
     try:
         text = io.TextIOWrapper(
             io.BufferedReader(_Rejoined(head, rest)), known or "utf-8", errors="surrogateescape"
@@ -72,7 +73,10 @@ def decode_lines(
         raise source.error(
             None, f"unknown --encoding {quoted(str(known))}; try utf-8, cp1252 or cp1251"
         ) from None
+    if marked and encoding and not _is_same_encoding(marked, encoding):
+        source.note_unused("--encoding", f"the file's first bytes show that it is {marked}")
     number = 0
+    all_ascii = True
     guessed = False
     try:
         while line := text.readline(MAX_LINE_CHARACTERS + 1):
@@ -81,7 +85,9 @@ def decode_lines(
                 raise source.error(
                     number, f"longer than {MAX_LINE_CHARACTERS:,} characters; is this a table?"
                 )
+            ended = line[-1] == "\n"
             line = line.strip(_PADDING)
+            all_ascii = all_ascii and line.isascii()
             if "\x00" in line:
                 raise source.error(
                     number, "holds NUL bytes, so it is damaged or not text; export it again as CSV"
@@ -94,11 +100,20 @@ def decode_lines(
                 if not guessed:
                     source.note(number, "not UTF-8, so read as Windows-1252 (see --encoding)")
                     guessed = True
-            yield number, line
+            yield number, line if ended else Unended(line)
     except UnicodeError:
         raise source.error(
             None, f"the {known} text is cut short or damaged after line {number}; export it again"
         ) from None
+    if encoding and not marked and all_ascii:
+        source.note_unused("--encoding", "the file is plain ASCII")
+
+
+def _is_same_encoding(marked: str, given: str) -> bool:
+    try:
+        return marked.startswith(codecs.lookup(given).name.removesuffix("-sig"))
+    except LookupError:
+        return False
 
 
 def _as_windows_text(undecoded: re.Match[str]) -> str:

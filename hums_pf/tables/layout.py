@@ -2,13 +2,13 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 from hums_pf.tables import numbers
 from hums_pf.tables.names import Column, matches
-from hums_pf.tables.options import MAX_COLUMNS, MAX_TITLE_LINES
+from hums_pf.tables.options import MAX_COLUMNS, MAX_LINE_CHARACTERS, MAX_TITLE_LINES
 from hums_pf.tables.source import Line, LookAhead, Source
 
 SPACES = " "
@@ -26,6 +26,7 @@ class Layout:
     delimiter: str
     header: tuple[str, ...]
     named: bool = True  # False: the file has no header, and its columns are called 1, 2, 3...
+    ends_with_delimiter: bool = False
 
 
 def looks_numeric(cell: str) -> bool:
@@ -38,9 +39,25 @@ def split(text: str, delimiter: str) -> list[str]:
     if '"' not in text:
         return text.split(delimiter)
     try:
-        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+        return split_csv([text], delimiter)
     except csv.Error:
         return text.split(delimiter)
+
+
+def split_csv(lines: Iterable[str], delimiter: str) -> list[str]:
+    """The first row in `lines`. The csv module's own limit on a cell is below ours on a line."""
+    limit = csv.field_size_limit()
+    csv.field_size_limit(max(limit, MAX_LINE_CHARACTERS))
+    try:
+        return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    finally:
+        csv.field_size_limit(limit)
+
+
+def starts_with_row_name(text: str, delimiter: str) -> bool:
+    """R quotes a row's name even if it is a number, and quotes no other number."""
+    unquoted = re.sub('"[^"]*"', "", text).split(delimiter)
+    return re.match(r'"\d+"', text) is not None and any(map(looks_numeric, unquoted))
 
 
 def headings(cells: Sequence[str]) -> tuple[str, ...]:
@@ -71,7 +88,8 @@ def _candidates(line: int, text: str) -> list[Layout]:
         bare = text.lstrip("#/% ") if delimiter == SPACES else text
         header = headings(split(bare, delimiter))
         if delimiter in text.strip(" ") and len(header) > (delimiter == SPACES):
-            layouts.append(Layout(line, delimiter, header))
+            ended = text.rstrip(" ").endswith(delimiter)
+            layouts.append(Layout(line, delimiter, header, ends_with_delimiter=ended))
     layouts.sort(key=lambda layout: (layout.delimiter == SPACES, -len(layout.header)))
     if all(layout.delimiter == SPACES for layout in layouts):
         layouts.append(Layout(line, "\t", headings(split(text, "\t"))))  # a single column
@@ -79,17 +97,19 @@ def _candidates(line: int, text: str) -> list[Layout]:
 
 
 def _data_follows(layout: Layout, lines: LookAhead[Line]) -> bool:
-    """Do the next rows, but for one of units, hold numbers under these headings?"""
+    """Do the next rows, but for those of units, hold numbers under these headings?"""
     width = len(layout.header)
     numeric = 0
     rows = (text for _, text in lines.peek(100) if not _is_blank(text) and not _is_comment(text))
     for position, text in enumerate(islice(rows, _ROWS_ENDING_THE_SEARCH)):
         cells = split(text, layout.delimiter)
+        if len(cells) == width + 1 and starts_with_row_name(text, layout.delimiter):
+            del cells[0]
         if len(headings(cells)) > width or (len(cells) < width and not numeric):
             return False
         if numbers.readings(cells[0]) if width == 1 else _is_data(cells):
             numeric += 1
-        elif position == 0:
+        elif position == 0 or (not numeric and "" in cells):
             if not all(len(cell.strip()) <= 3 or cell.strip()[0] in "([" for cell in cells):
                 return False
         elif headings(cells) != layout.header and not all(map(numbers.is_missing, cells)):
@@ -151,7 +171,7 @@ def find_layout(lines: LookAhead[Line], wanted: Sequence[Column], source: Source
             score = (found if fits or not doubtful else 0, fits)
             if best is None or score > best[0]:
                 best = (score, layout)
-        if len(numeric_lines) >= _ROWS_ENDING_THE_SEARCH or line >= MAX_TITLE_LINES:
+        if len(numeric_lines) >= _ROWS_ENDING_THE_SEARCH or line > MAX_TITLE_LINES:
             break
         cells_seen += sum(len(layout.header) for layout in candidates)
         if cells_seen > _CELLS_ENDING_THE_SEARCH:

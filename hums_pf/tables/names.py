@@ -11,11 +11,15 @@ _WORD = re.compile(r"[^\W_]+")
 
 @dataclass(frozen=True)
 class Column:
-    """A column to look for. `option` is the command-line option that names another in its place."""
+    """A column to look for. `option` is the command-line option that names another in its place.
+
+    `hint` is a further remedy, for the message that the column is absent.
+    """
 
     name: str
     option: str | None = None
     aliases: tuple[str, ...] = ()
+    hint: str = ""
 
 
 def as_column(column: str | Column) -> Column:

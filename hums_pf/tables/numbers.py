@@ -84,10 +84,12 @@ class NumberColumn:
         self._nearby_rows = nearby_rows
         self._note = note
         self._last_unmarked = ""
+        self.met_mark = False
 
     def read(self, cell: str) -> float | None:
         if not cell:
             return None
+        self.met_mark = self.met_mark or "." in cell or "," in cell
         if self._mark == "." or ("." not in cell and (self._mark or "," not in cell)):
             try:
                 value = float(cell.replace(",", ".") if self._mark == "," else cell)

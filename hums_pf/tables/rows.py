@@ -4,66 +4,126 @@ import csv
 import re
 from collections.abc import Iterator
 
-from hums_pf.tables.layout import COMMENT_MARKS, SPACES, Layout, headings, looks_numeric, split
+from hums_pf.tables.layout import (
+    COMMENT_MARKS,
+    SPACES,
+    Layout,
+    headings,
+    looks_numeric,
+    split,
+    split_csv,
+)
 from hums_pf.tables.numbers import is_missing
 from hums_pf.tables.options import MAX_LINE_CHARACTERS
-from hums_pf.tables.source import Line, Source, quoted
+from hums_pf.tables.row_names import has_row_names
+from hums_pf.tables.source import Line, LookAhead, Source, Unended, quoted
+from hums_pf.tables.widths import WidthCheck, padded
 
 SplitLine = tuple[int, list[str]]
 _TOTALS = {"total", "totals", "total:", "grand total", "sum", "average", "mean"}
-_UNLIKE_A_UNIT = re.compile(r"\s*(?!1/)\W{0,3}(\d|inf)|.*\d\d", re.IGNORECASE)
+_MOST_TOTALS = 10
+_MOST_LABEL_ROWS = 10
+_LINES_PEEKED = 20
+_UNLIKE_A_LABEL = re.compile(r"\s*(?!1/)\W{0,3}(\d|inf)|.*(?<![a-z\d])\d\d", re.IGNORECASE)
 _RULE = re.compile(r"(?=.*(?:---|===))[-=+|:\s]*+")
-_SPLIT_NUMBER = re.compile(r"(?:^|,)-?\d+,(?:\d+|\d{3}\.\d+),")
 
 
-def split_rows(
-    lines: Iterator[Line], layout: Layout, source: Source, starts_with_label: bool
-) -> Iterator[SplitLine]:
-    """Yield rows exactly as wide as the header. `starts_with_label`: column one holds names."""
-    delimiter = layout.delimiter
-    width = len(layout.header)
-    first_heading = layout.header[0]
-    may_be_units = layout.named
-    totals: list[SplitLine] = []
-    usual_count = 0
-    said_commented = False
-    for line, text in lines:
-        if not text[:1].isdigit():
-            if _is_comment(text, layout, starts_with_label):
-                if starts_with_label and not said_commented and _is_full_row(text, layout):
-                    source.note(line, f"{quoted(text)} is taken for a comment, as are any like it")
-                    said_commented = True
+class Rows:
+    """Yields rows exactly as wide as the header.
+
+    `starts_with_label`: column one holds names. `typed`: the lines were made from a workbook or a
+    DataFrame, whose cells cannot slip. `labels` collects the rows of units below the header.
+    """
+
+    def __init__(
+        self,
+        lines: LookAhead[Line],
+        layout: Layout,
+        source: Source,
+        starts_with_label: bool,
+        typed: bool,
+    ) -> None:
+        self.labels: list[list[str]] = []
+        self._lines = lines
+        self._layout = layout
+        self._source = source
+        self._starts_with_label = starts_with_label
+        self._typed = typed
+        self._said_commented = False
+
+    def __iter__(self) -> Iterator[SplitLine]:
+        totals: list[SplitLine] = []
+        for line, cells in self._fitted():
+            if cells[0].casefold() in _TOTALS and len(totals) < _MOST_TOTALS:
+                totals.append((line, cells))  # a summary only if no reading follows
                 continue
-            if not text.strip(' \t"\u00a0' + delimiter) or _RULE.fullmatch(text):
+            if totals:
+                yield from totals
+                totals.clear()
+            yield line, cells
+        for line, cells in totals:
+            remark = f"the closing row {quoted(cells[0])} is a summary, and is not read"
+            self._source.note(line, remark)
+
+    def _fitted(self) -> Iterator[SplitLine]:
+        layout = self._layout
+        width = len(layout.header)
+        widths = WidthCheck(layout, self._source)
+        row_names: bool | None = None
+        for line, text, cells in self._below_headers():
+            if row_names is None:
+                coming = self._lines.peek(_LINES_PEEKED)
+                row_names = not self._typed and has_row_names(
+                    (line, text), coming, layout, self._source, self._starts_with_label
+                )
+            if row_names:
+                cells = cells[1:] or [""]
+            if isinstance(text, Unended):
+                widths.check_unended(line, cells)
+            if self._typed or cells[0].casefold() in _TOTALS:
+                cells = padded(cells, max(width, len(headings(cells))))
+            yield line, widths.fit(line, cells)
+        widths.finish()
+
+    def _below_headers(self) -> Iterator[tuple[int, str, list[str]]]:
+        layout = self._layout
+        first_heading = layout.header[0]
+        labels_left = _MOST_LABEL_ROWS if layout.named else 0
+        for line, text in self._lines:
+            if not text[:1].isdigit() and self._is_passed_over(line, text):
                 continue
-        if delimiter == SPACES:
-            cells = split(text, SPACES) if '"' in text or "(" in text else text.split()
-        elif '"' in text:
-            cells = _split_quoted(line, text, lines, layout, source)
-        else:
-            cells = text.split(delimiter)
-        if layout.named and cells[0].strip() == first_heading and headings(cells) == layout.header:
-            may_be_units = True  # a logger that restarts writes its header again
-            continue
-        if may_be_units:
-            may_be_units = False
-            if _holds_units(cells, starts_with_label):
-                source.note(line, f"{quoted(text)} is taken for a row of units, not a reading")
-                continue
-        usual_count = usual_count or len(cells)
-        if len(cells) != width:
-            # An unquoted 1,000 adds a cell, which is harmless to look at if the last one is empty.
-            shifted = len(cells) > usual_count and delimiter == "," and _SPLIT_NUMBER.search(text)
-            cells = _fit_width(line, cells, layout, source, bool(shifted))
-        if not text[:1].isdigit() and cells[0].casefold() in _TOTALS and len(totals) < 10:
-            totals.append((line, cells))  # held back: it is a summary only if no reading follows
-            continue
-        if totals:
-            yield from totals
-            totals.clear()
-        yield line, cells
-    for line, cells in totals:
-        source.note(line, f"the closing row {quoted(cells[0])} is a summary, and is not read")
+            if layout.delimiter == SPACES:
+                cells = split(text, SPACES) if '"' in text or "(" in text else text.split()
+            elif '"' in text:
+                cells = _split_quoted(line, text, self._lines, layout, self._source)
+            else:
+                cells = text.split(layout.delimiter)
+            if (
+                cells[0].strip() == first_heading
+                and layout.named
+                and headings(cells) == layout.header
+            ):
+                labels_left = _MOST_LABEL_ROWS  # a logger that restarts writes its header again
+            elif labels_left and _holds_labels(cells, self._starts_with_label):
+                labels_left -= 1
+                if len(self.labels) < _MOST_LABEL_ROWS:
+                    self.labels.append(padded(cells, len(layout.header)))
+                remark = f"{quoted(text)} is taken for a row of units or labels, not a reading"
+                self._source.note(line, remark)
+            else:
+                labels_left = 0
+                yield line, text, cells
+
+    def _is_passed_over(self, line: int, text: str) -> bool:
+        layout = self._layout
+        if not _is_comment(text, layout, self._starts_with_label):
+            return not text.strip().strip(' \t"\u00a0' + layout.delimiter) or bool(
+                _RULE.fullmatch(text)
+            )
+        if self._starts_with_label and not self._said_commented and _is_full_row(text, layout):
+            self._source.note(line, f"{quoted(text)} is taken for a comment, as are any like it")
+            self._said_commented = True
+        return True
 
 
 def _is_full_row(text: str, layout: Layout) -> bool:
@@ -81,9 +141,9 @@ def _is_comment(text: str, layout: Layout, starts_with_label: bool) -> bool:
     return not (is_missing(first) or (starts_with_label and first.strip()[1:2].strip()))
 
 
-def _holds_units(cells: list[str], starts_with_label: bool) -> bool:
+def _holds_labels(cells: list[str], starts_with_label: bool) -> bool:
     values = cells[starts_with_label:]
-    if any(map(_UNLIKE_A_UNIT.match, values)):
+    if any(map(_UNLIKE_A_LABEL.match, values)):
         return False
     return all(cell.strip() in ("", "-") for cell in cells) or not all(map(is_missing, values))
 
@@ -108,23 +168,6 @@ def _split_quoted(
         raise source.error(line, unclosed)
 
     try:
-        return next(csv.reader(continued(), delimiter=layout.delimiter, skipinitialspace=True))
+        return split_csv(continued(), layout.delimiter)
     except csv.Error as error:
         raise source.error(line, f"cannot be split into cells: {error}") from None
-
-
-def _fit_width(
-    line: int, cells: list[str], layout: Layout, source: Source, shifted: bool
-) -> list[str]:
-    width = len(layout.header)
-    counts = f"{len(cells)} cells, but the header (line {layout.line}) has {width}"
-    if len(cells) < width:
-        if layout.delimiter == SPACES:
-            raise source.error(line, f"{counts}; between spaces, write a missing value as NA")
-        return cells + [""] * (width - len(cells))
-    if shifted or any(cell.strip() for cell in cells[width:]):
-        remedy = "name every column"
-        if layout.delimiter == ",":
-            remedy += ", and put quotes around a number or name that holds a comma"
-        raise source.error(line, f"{counts}; {remedy}")
-    return cells[:width]

@@ -12,6 +12,10 @@ Item = TypeVar("Item")
 Line = tuple[int, str]
 
 
+class Unended(str):
+    """The text of a last line that has no line end."""
+
+
 def quoted(text: str) -> str:
     """A user's text, short and harmless enough for a message."""
     return f"'{printable(text if len(text) <= 60 else text[:57] + '...')}'"
@@ -22,6 +26,7 @@ class Source:
     """The name under which a file appears in messages."""
 
     name: str
+    counts: str = "line"  # what its numbers count; a DataFrame has rows, and a header before row 0
 
     def error(self, line: int | None, cause: str) -> InputError:
         return InputError(self._locate(line, cause))
@@ -29,8 +34,13 @@ class Source:
     def note(self, line: int | None, remark: str) -> None:
         logging.getLogger("hums_pf.tables").warning("%s", printable(self._locate(line, remark)))
 
+    def note_unused(self, option: str, reason: str) -> None:
+        self.note(None, f"{option} has no effect: {reason}")
+
     def _locate(self, line: int | None, text: str) -> str:
-        return f"{self.name}: {text}" if line is None else f"{self.name}, line {line}: {text}"
+        if line is None or line < 0:
+            return f"{self.name}: {text}"
+        return f"{self.name}, {self.counts} {line}: {text}"
 
 
 class LookAhead(Generic[Item]):

@@ -11,13 +11,14 @@ from typing import cast
 
 from hums_pf.errors import InputError
 from hums_pf.tables.decoding import decode_lines
+from hums_pf.tables.frame import Frame, frame_lines
 from hums_pf.tables.layout import find_layout
 from hums_pf.tables.names import Column, as_column, bracketed_unit, matches
 from hums_pf.tables.numbers import NumberColumn
 from hums_pf.tables.options import LOOK_AHEAD_ROWS, TableOptions
-from hums_pf.tables.rows import SplitLine, split_rows
+from hums_pf.tables.rows import Rows, SplitLine
 from hums_pf.tables.source import Line, LookAhead, Source, quoted
-from hums_pf.tables.times import TimeColumn
+from hums_pf.tables.times import TimeColumn, join_date_and_time
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 _LISTED_COLUMNS = 30
@@ -48,10 +49,14 @@ class Row:
         except ValueError as cause:
             raise self.error(str(cause), index) from None
 
-    def time(self, column: int | str) -> datetime | timedelta:
+    def time(self, column: int | str, time_of_day: int | None = None) -> datetime | timedelta:
+        """A moment or a duration. `time_of_day` is a second column, which completes a date."""
         index = self._table.index(column) if isinstance(column, str) else column
         try:
-            return self._table._time_column(index).read(self.cells[index])
+            cell = self.cells[index]
+            if time_of_day is not None:
+                cell = join_date_and_time(cell, self.cells[time_of_day])
+            return self._table._time_column(index).read(cell)
         except InputError:
             raise
         except ValueError as cause:
@@ -75,6 +80,7 @@ class Table:
         labels: Collection[str | Column],
         options: TableOptions,
         live: bool,
+        typed: bool = False,
     ) -> None:
         text = LookAhead(lines)
         self._layout = layout = find_layout(text, wanted, source)
@@ -83,7 +89,9 @@ class Table:
         self._options = options
         self._require(wanted)
         labelled = any(0 in matches(as_column(label), self.columns) for label in labels)
-        self._rows = LookAhead(split_rows(text, layout, source, labelled))
+        rows = Rows(text, layout, source, labelled, typed)
+        self._labels = rows.labels
+        self._rows = LookAhead(iter(rows))
         self._current: SplitLine = (layout.line, [""] * len(self.columns))
         # Reading ahead would block on a pipe, so plain CSV from one is read row by row.
         self._may_read_ahead = not (live and layout.delimiter == ",")
@@ -98,6 +106,7 @@ class Table:
         for record in self._rows:
             self._current = record
             yield Row(self, *record)
+        self._note_unused_options()
 
     def find(self, column: str | Column) -> int | None:
         """The position of a column that may be absent."""
@@ -123,6 +132,16 @@ class Table:
         """The unit that the heading gives in brackets."""
         return bracketed_unit(self.columns[index])
 
+    def labels_of(self, index: int) -> list[str]:
+        """The column's cells in the rows of units, once the first reading has been read."""
+        return [cell for row in self._labels if (cell := row[index].strip(" ()[]"))]
+
+    def _note_unused_options(self) -> None:
+        if self._options.date_order and not any(time.used_order for time in self._times.values()):
+            self.source.note_unused("--date-order", "no date was read whose order is in doubt")
+        if self._options.decimal and not any(column.met_mark for column in self._numbers):
+            self.source.note_unused("--decimal", "no number was read that has a point or a comma")
+
     def _require(self, wanted: Sequence[Column]) -> None:
         absent = [column for column in wanted if self.find(column) is None]
         if not absent:
@@ -141,6 +160,7 @@ class Table:
             message += f" Did you mean {quoted(near[0])}?"
         if options := dict.fromkeys(f"{column.option} NAME" for column in absent if column.option):
             message += f" Say which to use with {' and '.join(options)}"
+        message += "".join(dict.fromkeys(column.hint for column in absent))
         raise self.source.error(self._layout.line, message)
 
     def _nearby_rows(self) -> Iterator[list[str]]:
@@ -161,18 +181,20 @@ class Table:
         return self._times[index]
 
 
-def source_of(path: str | os.PathLike[str]) -> Source:
+def source_of(path: str | os.PathLike[str] | Frame) -> Source:
+    if not isinstance(path, str | os.PathLike):
+        return Source("the table", counts="row")
     return Source("standard input" if os.fspath(path) == "-" else os.fspath(path))
 
 
 @contextmanager
 def open_table(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Frame,
     wanted: Sequence[str | Column] = (),
     options: TableOptions | None = None,
     labels: Collection[str | Column] = ("unit",),
 ) -> Iterator[Table]:
-    """Open a text or .xlsx table; "-" is standard input.
+    """Open a text or .xlsx table, or a DataFrame; "-" is standard input.
 
     The header is the first line that names all of `wanted` or, with none wanted, the line above the
     numbers. `labels` are the columns of names, in which a leading # does not start a comment.
@@ -180,6 +202,9 @@ def open_table(
     options = options or TableOptions()
     columns = [as_column(column) for column in wanted]
     source = source_of(path)
+    if not isinstance(path, str | os.PathLike):
+        yield Table(frame_lines(path), source, columns, labels, options, live=False, typed=True)
+        return
     with ExitStack() as stack:
         if os.fspath(path) == "-":
             stream = cast(io.BufferedIOBase, sys.stdin.buffer)
@@ -189,13 +214,18 @@ def open_table(
             except OSError as error:
                 raise source.error(None, f"cannot be opened: {error.strerror}") from None
         head = stream.read(4)
-        if head == b"PK\x03\x04":
+        is_workbook = head == b"PK\x03\x04"
+        if is_workbook:
             from hums_pf.tables.workbook import Workbook
 
             workbook = Workbook(head, stream, source, stack)
             sheet = workbook.choose_sheet(options.sheet, columns)
             source = Source(f"{source.name}, sheet {quoted(sheet)}")
             lines = workbook.lines(sheet)
+            if options.encoding:
+                source.note_unused("--encoding", "a workbook states its own")
         else:
+            if options.sheet:
+                source.note_unused("--sheet", "this is a text file, not a workbook")
             lines = decode_lines(head, stream, source, options.encoding)
-        yield Table(lines, source, columns, labels, options, live=not stream.seekable())
+        yield Table(lines, source, columns, labels, options, not stream.seekable(), is_workbook)

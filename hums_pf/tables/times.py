@@ -15,7 +15,25 @@ _SECONDS = {
     **dict.fromkeys(("d", "day", "days"), 86400.0),
 }
 _MONTHS = "january february march april may june july august september october november december"
-_DURATION = re.compile(r"(\d{1,7}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_AMOUNT = r"\d{1,12}(?:[.,]\d+)?"
+_CLOCK = r"(?P<hours>\d{1,7}):(?P<minutes>[0-5]\d):(?P<seconds>[0-5]\d(?:[.,]\d+)?)"
+_DURATIONS = tuple(
+    map(
+        re.compile,
+        (
+            rf"(?:(?P<days>\d{{1,7}})\.)?{_CLOCK}",  # 100:30:00, and .NET's 4.04:30:00
+            rf"(?P<days>-?\d{{1,7}}) days?(?:,? \+?{_CLOCK})?",  # pandas and Python
+            rf"P(?=.*\d)(?:(?P<days>{_AMOUNT})D)?(?:T(?:(?P<hours>{_AMOUNT})H)?"  # ISO 8601
+            rf"(?:(?P<minutes>{_AMOUNT})M)?(?:(?P<seconds>{_AMOUNT})S)?)?",
+        ),
+    )
+)
+_TIME_OF_DAY = re.compile(
+    r"([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d([.,]\d+)?)? ?([ap]m)?( ?(z|utc|gmt))?([+-]\d\d(:?\d\d)?)?",
+    re.IGNORECASE,
+)
+_MIDNIGHT = re.compile(r"[T ]00:00(:00(\.0+)?)?$")  # as a workbook gives a plain date
+_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d{1,2}|[a-z]{3,9})[-/., ] ?(\d{1,4})"
@@ -68,23 +86,57 @@ def readings(cell: str) -> dict[str, datetime]:
     return moments
 
 
+def _duration(cell: str) -> timedelta | None:
+    for pattern in _DURATIONS:
+        if found := pattern.fullmatch(cell.strip()):
+            parts = found.groupdict("0")
+            try:
+                return timedelta(**{k: float(text.replace(",", ".")) for k, text in parts.items()})
+            except OverflowError:
+                return None
+    return None
+
+
 def is_time(cell: str) -> bool:
-    return bool(_DURATION.fullmatch(cell.strip()) or readings(cell))
+    return _duration(cell) is not None or bool(readings(cell))
+
+
+def is_time_of_day(cell: str) -> bool:
+    return _TIME_OF_DAY.fullmatch(cell.strip()) is not None
+
+
+def _bare_date(cell: str) -> str:
+    text = _MIDNIGHT.sub("", cell.strip())
+    compact = _COMPACT_DATE.fullmatch(text)
+    return "-".join(compact.groups()) if compact else text
+
+
+def is_date(cell: str) -> bool:
+    """Is this a day, with no time of day?"""
+    text = _bare_date(cell)
+    return ":" not in text and not _COMPACT.fullmatch(text) and bool(readings(text))
+
+
+def join_date_and_time(date: str, time_of_day: str) -> str:
+    if not is_time_of_day(time_of_day):
+        raise ValueError(
+            f"{quoted(time_of_day)} beside it is not a time of day; write it as 14:30:00"
+        )
+    return f"{_bare_date(date)} {time_of_day.strip()}"
 
 
 class TimeColumn:
-    """Reads one column of timestamps or h:mm:ss durations; ValueError gives the cause if not."""
+    """Reads one column of timestamps or durations; ValueError gives the cause if not."""
 
     def __init__(self, order: str | None, coming_cells: Callable[[], Iterable[str]]) -> None:
         self._order = order
         self._coming_cells = coming_cells
         self._kind: str | None = None
+        self.used_order = False
 
     def read(self, cell: str) -> datetime | timedelta:
-        value: datetime | timedelta
-        if found := _DURATION.fullmatch(cell.strip()):
-            hours, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups())
-            value = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+        value: datetime | timedelta | None = _duration(cell)
+        if value is not None:
             kind = "a duration"
         else:
             value = self._moment(cell)
@@ -107,6 +159,7 @@ class TimeColumn:
             raise ValueError(f"{quoted(cell)} is not a time; write it as 2024-01-31 14:30:00")
         if set(moments) == {"ymd"} and cell.strip()[:4].isdigit():
             return moments["ymd"]
+        self.used_order = self.used_order or len(moments) > 1
         if self._order is None:
             self._order = self._infer_order(cell, set(moments))
         if self._order not in moments:

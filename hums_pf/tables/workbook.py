@@ -5,13 +5,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from datetime import datetime, timedelta
 from typing import IO, Any
 
 from hums_pf.errors import HumsError, InputError, needs_ground_extra
+from hums_pf.tables.cell_text import as_line
 from hums_pf.tables.layout import find_layout
 from hums_pf.tables.names import Column, matches
-from hums_pf.tables.numbers import is_ambiguous
 from hums_pf.tables.options import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_TEXT_BYTES
 from hums_pf.tables.source import Line, LookAhead, Source, quoted
 
@@ -91,24 +90,9 @@ class Workbook:
                         # A formula never calculated stays as text, and is refused if it is read.
                         if computed[i].value is not None or computed[i].data_type != "n":
                             values[i] = computed[i].value
-                yield number, "\t".join(map(_as_text, values))
+                yield number, as_line(values)
 
 
 def _rows(sheet: Any) -> Iterator[tuple[int, Any]]:
     sheet.reset_dimensions()  # some writers state a size that would hide rows
     return enumerate(sheet.iter_rows(), start=1)
-
-
-def _as_text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        text = repr(value).removesuffix(".0")
-        return text + "0" if is_ambiguous(text) else text  # 1.2340 cannot be read as 1234
-    if isinstance(value, datetime):
-        return value.isoformat()
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    text = " ".join(str(value).split())
-    return '"' + text.replace('"', '""') + '"' if '"' in text else text

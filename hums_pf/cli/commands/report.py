@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from hums_pf.cli.shared.options import (
+    COLUMN_OPTIONS,
     add_column_options,
     add_monitor_options,
     calibration_file,
@@ -20,7 +21,7 @@ from hums_pf.cli.shared.options import (
 )
 from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import InputError, printable
-from hums_pf.logs import Reading, read_log
+from hums_pf.logs import Reading, read_log, visible_name
 from hums_pf.tables.table import source_of
 
 EXAMPLE = """
@@ -28,7 +29,7 @@ hums-pf report flight.csv --calib uh60-carrier-plate -o flight.html
 hums-pf report --state /var/lib/hums-pf -o aircraft.html
 hums-pf report evaluation.json -o evaluation.html
 """
-_REPLAY_OPTIONS = ("calib", "seed", "particles", "until", "true_end")
+_REPLAY_OPTIONS = ("calib", "seed", "particles", "until", "true_end", *COLUMN_OPTIONS)
 _CYCLE = number_within(-1e30, 1e30)
 
 
@@ -140,13 +141,16 @@ def _report_replay(source: str, args: argparse.Namespace) -> None:
 
 
 def _of_unit(readings: Iterable[Reading], unit: str, source: str) -> Iterator[Reading]:
+    wanted = visible_name(unit)
+    found = False
     seen: dict[str | None, None] = {}
     for reading in readings:
-        if reading.unit == unit:
+        if visible_name(reading.unit or "") == wanted:
+            found = True
             yield reading
-        if reading.unit == unit or len(seen) < 20:
+        elif len(seen) < 20:
             seen[reading.unit] = None
-    if unit not in seen:
+    if not found:
         names = ", ".join(filter(None, seen))
         hint = f"its units include {names}" if names else "it has no unit column"
         raise InputError(f"{source} has no unit {unit!r}; {hint}")

@@ -21,6 +21,11 @@ _ROLES = {
     "unit": "name of the part (default: unit, if present; '' for none)",
     "event": "sensor or repair, where one took place (default: event, if present; '' for none)",
 }
+# The attributes that `add_column_options` sets.
+COLUMN_OPTIONS = (
+    *(f"{role}_column" for role in _ROLES),
+    *("wide", "encoding", "decimal", "date_order", "sheet", "time_unit"),
+)
 
 
 def whole_number(least: int, most: int) -> Callable[[str], int]:
@@ -75,6 +80,9 @@ def add_column_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("columns")
     for role, meaning in _ROLES.items():
         group.add_argument(f"--{role}-column", f"--{role}", metavar="NAME", help=meaning)
+    group.add_argument(
+        "--wide", action="store_true", help="the file has a column of readings for each unit"
+    )
     add_file_options(parser)
 
 
@@ -90,19 +98,16 @@ def log_columns(args: argparse.Namespace, calibration: "Calibration | None" = No
                 f" {len(features)}, in this order: {', '.join(features)}"
             )
         features = tuple(name.strip() for name in given)
-    expected = {}
-    if calibration:
-        units = calibration.units
-        expected = {"cycle": units.cycle, "feature": units.feature or "", "gauge": units.damage}
     return LogColumns(
         cycle=args.cycle_column or "cycle",
         features=features,
         load=args.load_column,
         gauge=args.gauge_column,
         unit=args.unit_column,
+        wide=args.wide,
         event=args.event_column,
         time_unit=args.time_unit,
-        expected_units=expected,
+        expected_units=calibration.units.by_role() if calibration else {},
         options=table_options(args),
     )
 

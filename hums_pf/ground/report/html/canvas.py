@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
 from typing import Any
@@ -73,18 +73,37 @@ def _plain_ticks(axis: Any) -> None:
     axis.set_major_formatter(FuncFormatter(text))
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it as a picture, even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        with mpl.rc_context(_STYLE):
+            self.savefig(image, format="png")
+        return image.getvalue()
+
+
 @contextmanager
-def plot(size: Size, across: str, up: str) -> Iterator[tuple[Figure, Axes]]:
-    """A figure to draw on, which then gets a legend of all that was labelled."""
+def plots(size: Size, across: str, ups: Sequence[str]) -> Iterator[tuple[Figure, list[Axes]]]:
+    """A figure of axes one above another, which then gets a legend of all that was labelled."""
     with mpl.rc_context(_STYLE):
-        figure = Figure(size, layout="constrained")
-        axes = figure.add_subplot(xlabel=across, ylabel=up)
-        _plain_ticks(axes.xaxis)
-        _plain_ticks(axes.yaxis)
-        yield figure, axes
-        if labels := axes.get_legend_handles_labels()[1]:
+        figure = _ShownFigure(size, layout="constrained")
+        stack = list(figure.subplots(len(ups), sharex=True, squeeze=False)[:, 0])
+        for axes, up in zip(stack, ups, strict=True):
+            axes.set_ylabel(up)
+            _plain_ticks(axes.xaxis)
+            _plain_ticks(axes.yaxis)
+        stack[-1].set_xlabel(across)
+        yield figure, stack
+        if labels := [text for axes in stack for text in axes.get_legend_handles_labels()[1]]:
             columns = max(1, int(size[0] * 13.5 / (max(map(len, labels)) + 5)))
             figure.legend(loc="outside upper left", ncols=columns, borderaxespad=0)
+
+
+@contextmanager
+def plot(size: Size, across: str, up: str) -> Iterator[tuple[Figure, Axes]]:
+    with plots(size, across, [up]) as (figure, (axes,)):
+        yield figure, axes
 
 
 def say(axes: Axes, message: str) -> None:

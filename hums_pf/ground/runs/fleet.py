@@ -1,15 +1,16 @@
-"""A fleet's recorded runs, held in memory, and where each one's life ended."""
+"""A run, a fleet of them, and the rule that ends a life."""
 
 import math
-import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from hums_pf.errors import InputError
-from hums_pf.logs import Log, LogColumns, Reading
-from hums_pf.support.arrays import Floats
+from hums_pf.support.arrays import Floats, Integers
+from hums_pf.support.display import counted
+from hums_pf.tables.frame import plain_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,8 @@ class Run:
     features: Floats  # rows x feature columns
     load: Floats
     gauge: Floats
+    line: Integers | None = None  # of each row in its file
+    known_end: float | None = None  # of a run that was cut short: its cycle plus its `true_rul`
 
     @property
     def feature(self) -> Floats:
@@ -28,7 +31,12 @@ class Run:
 
     def rows(self, which: slice | np.ndarray) -> "Run":
         columns = self.cycle, self.features, self.load, self.gauge
-        return Run(self.name, *(column[which] for column in columns))
+        cycle, features, load, gauge = (column[which] for column in columns)
+        line = None if self.line is None else self.line[which]
+        return Run(self.name, cycle, features, load, gauge, line, self.known_end)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.name!r}: {counted(self.cycle.size, 'row')}>"
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,12 @@ class Fleet:
     gauged: bool
     unfailed: frozenset[str]
     names: Names
+
+    def __repr__(self) -> str:
+        failed = sum(self.end_of_life(run) is not None for run in self.runs)
+        end = "the last row" if self.threshold is None else f"{self.threshold:g}"
+        runs = counted(len(self.runs), "run")
+        return f"<Fleet: {runs} of {self.indicator_name!r}, {failed:,} failed at {end}>"
 
     @property
     def indicator_name(self) -> str:
@@ -108,26 +122,53 @@ def net_change(values: Floats) -> float:
 
 
 def make_run(
-    name: str,
+    name: str | int,
     cycle: Iterable[float],
     feature: Iterable[float] | Floats,
     load: Iterable[float] | None = None,
     gauge: Iterable[float] | None = None,
 ) -> Run:
     """A run from sequences. `feature` may have several columns; None or NaN is a missing value."""
-    cycles = np.array(list(cycle), dtype=np.float64)
+    cycles = _one_column(_floats(cycle, f"unit {name}: cycle"), name)
     if not cycles.size or not np.isfinite(cycles).all() or (np.diff(cycles) <= 0).any():
         raise InputError(f"unit {name}: its cycles must be finite numbers in rising order")
 
     def column(values: Iterable[float] | Floats | None) -> Floats:
-        array = np.array([None] * cycles.size if values is None else list(values), dtype=np.float64)
+        array = np.full(cycles.size, np.nan) if values is None else _floats(values, f"unit {name}")
         if len(array) != cycles.size:
             raise InputError(f"unit {name}: {len(array)} values for {cycles.size} cycles")
         return np.where(np.isfinite(array), array, np.nan)
 
-    loads = column(load)
+    loads = _one_column(column(load), name)
     loads[loads < 0] = np.nan  # as in the Monitor
-    return Run(name, cycles, column(feature).reshape(cycles.size, -1), loads, column(gauge))
+    features = column(feature).reshape(cycles.size, -1)
+    return Run(str(name), cycles, features, loads, _one_column(column(gauge), name))
+
+
+def _floats(values: Iterable[Any], what: str) -> Floats:
+    """What pandas or NumPy hands over, as floats. A time is never taken for a count of ticks."""
+    array = np.asarray(values if hasattr(values, "__array__") else list(values))
+    if array.dtype.kind in "biuf":
+        floats = array.astype(np.float64)
+        return (
+            np.where(values.mask, np.nan, floats)
+            if isinstance(values, np.ma.MaskedArray)
+            else floats
+        )
+    try:
+        cells = [plain_value(cell) for cell in array.flat]
+        return np.array([np.nan if c is None else float(c) for c in cells]).reshape(array.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{what}: the values must be numbers, not {array.dtype}. Give times as numbers, such as"
+            " hours, or give the whole DataFrame to read_fleet, which converts them"
+        ) from None
+
+
+def _one_column(values: Floats, name: str | int) -> Floats:
+    if values.size != len(values):
+        raise InputError(f"unit {name}: only the feature may have several columns")
+    return values.reshape(-1)
 
 
 def make_fleet(
@@ -140,6 +181,7 @@ def make_fleet(
     """A fleet, with the direction of its indicator worked out from the data."""
     names = names or Names()
     runs = tuple(runs)
+    unfailed = [str(name) for name in unfailed]
     if not any(np.isfinite(run.features).any() for run in runs):
         raise InputError(f"{names.source}: no readings of {names.features[0]}")
     if threshold is not None and not math.isfinite(threshold):
@@ -157,46 +199,3 @@ def make_fleet(
     if threshold is not None and starts:
         falling = bool(threshold < np.median(starts))
     return Fleet(runs, threshold, falling, gauged, frozenset(unfailed), names)
-
-
-def read_fleet(
-    path: str | os.PathLike[str],
-    columns: LogColumns | None = None,
-    threshold: float | None = None,
-    *,
-    unfailed: Collection[str] = (),
-) -> Fleet:
-    """The fleet in a log file: one run for each unit, or a single run if it names no units."""
-    columns = columns or LogColumns()
-    source = "standard input" if path == "-" else os.fspath(path)
-    width = len(columns.features)
-    units: dict[str, list[list[float]]] = {}
-    log = Log(path, columns)
-    for reading in log:
-        _append(units.setdefault(reading.unit or "1", []), reading, width, source)
-    runs = []
-    for name, rows in units.items():
-        table = np.array(rows)
-        runs.append(make_run(name, table[:, 0], table[:, 3:], table[:, 1], table[:, 2]))
-    cycle, load, gauge = (log.headings.get(role, role) for role in ("cycle", "load", "gauge"))
-    names = Names(source, cycle, tuple(columns.features), load, gauge, log.units)
-    return make_fleet(runs, threshold, unfailed=unfailed, names=names)
-
-
-def _append(rows: list[list[float]], reading: Reading, width: int, source: str) -> None:
-    feature = reading.feature
-    features = feature if isinstance(feature, tuple) else (feature,) * width
-    values = (reading.cycle, reading.load, reading.gauge, *features)
-    row = [math.nan if value is None else value for value in values]
-    if not rows or reading.cycle > rows[-1][0]:
-        rows.append(row)
-    elif reading.cycle == rows[-1][0] and feature is None and reading.gauge is not None:
-        rows[-1][2] = reading.gauge
-    else:
-        remedy = "sort each unit's rows by time and remove repeats"
-        if reading.unit is None:
-            remedy = "if the file holds several units, name their column with --unit-column"
-        raise InputError(
-            f"{source}, line {reading.line}: cycle {reading.cycle:.12g} does not come after "
-            f"{rows[-1][0]:.12g}; {remedy}"
-        )
