@@ -1,8 +1,8 @@
 """One raw record in, one row of condition indicators out."""
 
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,36 @@ from numpy.typing import ArrayLike
 
 from hums_pf.errors import InputError
 from hums_pf.features.average import Average, synchronous_average
-from hums_pf.features.gearbox import Channel, Gearbox, Shaft
-from hums_pf.features.indicators import ResidualHistory, check_resolves, condition_indicators
-from hums_pf.features.quality import check_samples, check_vibration
-from hums_pf.features.tachometer import Rotation, find_pulses, track_rotation
+from hums_pf.features.bearings import FAULTS, Diagnosis, diagnose
+from hums_pf.features.envelope import Envelopes
+from hums_pf.features.gearbox import Bearing, Gearbox, Shaft
+from hums_pf.features.indicators import (
+    ResidualHistory,
+    check_resolves,
+    condition_indicators,
+    plain_indicators,
+)
+from hums_pf.features.mesh_tracking import Mesh, track_mesh
+from hums_pf.features.messages import about
+from hums_pf.features.quality import check_vibration
+from hums_pf.features.recordings.channels import Channel, matching_name
+from hums_pf.features.tachometer import Rotation
+from hums_pf.features.timing import sample_rate_of, stated_speed, tachometer_rotation
 from hums_pf.support.arrays import Floats
 
 _LOG = logging.getLogger("hums_pf.features")
-_MIN_COVERED = 0.5  # of the record, by tachometer pulses
+
+
+@dataclass(frozen=True)
+class Examination:
+    """A record's indicators, and the signals behind them in the scaled unit."""
+
+    sample_rate: float | None
+    values: dict[str, Any]  # by column: a number, None, or the name of a bearing's fault
+    averages: dict[str, Average] = field(default_factory=dict)  # by the shaft's name
+    diagnoses: dict[str, Diagnosis] = field(default_factory=dict)  # by the bearing's name
+    waveform: Floats | None = None  # only where there is neither a shaft nor a bearing
+    notes: list[str] = field(default_factory=list)  # what a reader of the values should know
 
 
 class Analyser:
@@ -30,133 +52,178 @@ class Analyser:
 
     def analyse(
         self, channels: Mapping[Any, ArrayLike], sample_rate: float | None = None
-    ) -> dict[str, float | None]:
+    ) -> dict[str, Any]:
         """The values of `gearbox.columns`, or an InputError that says why the record is unusable.
 
-        `sample_rate` is what the record itself states, if it does.
+        `sample_rate` is what the record itself states, if it does. Any notes are logged.
         """
+        found = self.examine(channels, sample_rate)
+        for note in found.notes:
+            _LOG.warning("%s", note)
+        return found.values
+
+    def examine(
+        self, channels: Mapping[Any, ArrayLike], sample_rate: float | None = None
+    ) -> Examination:
+        """As `analyse`, but with the notes, the averages and the envelope spectra."""
         gearbox = self.gearbox
         signals = {name: _signal(channels, name) for name in gearbox.channels}
-        vibration = {shaft.channel: signals[shaft.channel] for shaft in gearbox.shafts}
-        for name, signal in vibration.items():
-            with _about(f"channel {name}"):
-                check_vibration(signal, gearbox.full_scale)
-        lengths = {len(signal) for signal in vibration.values()}
-        if gearbox.tachometer.kind == "waveform":
-            lengths.add(len(signals[gearbox.tachometer.channel]))
-        if len(lengths) > 1:
+        notes = []
+        for name in gearbox.vibration_channels:
+            with about(f"channel {name}"):
+                if remark := check_vibration(signals[name], gearbox.full_scale):
+                    notes.append(f"channel {name}: {remark}")
+        rate = sample_rate_of(gearbox, signals, sample_rate)
+        found = Examination(rate, dict.fromkeys(gearbox.columns), notes=notes)
+        vibration = {name: gearbox.scale * signals[name] for name in gearbox.vibration_channels}
+
+        if gearbox.is_plain:
+            (waveform,) = vibration.values()
+            return Examination(rate, plain_indicators(waveform, rate), {}, {}, waveform, notes)
+        if gearbox.averaged:
+            self._take_as_averages(vibration, signals, found)
+        elif rate is None:
             raise InputError(
-                f"the channels differ in length ({min(lengths):,} and {max(lengths):,} samples); "
-                'if the tachometer\'s lists pulse times, set its kind = "times"'
+                "the sample rate is unknown; add sample_rate to the gearbox description, or give "
+                "--sample-rate"
             )
-        rate = _sample_rate(gearbox, signals, sample_rate)
-        with _about(f"channel {gearbox.tachometer.channel}"):
-            rotation = _rotation(gearbox, signals, rate, lengths.pop())
-        # Average every shaft first, so that a refused record does not enter NA4's history.
-        averages = [self._average(s, vibration[s.channel], rotation) for s in gearbox.shafts]
+        else:
+            self._follow_rotation(vibration, signals, rate, found)
 
-        row: dict[str, float | None] = {}
-        for shaft, average in zip(gearbox.shafts, averages, strict=True):
-            values = {
-                "speed_hz": shaft.ratio * rate / rotation.samples_per_turn,
-                "revolutions": average.revolutions,
-                **condition_indicators(
-                    gearbox.scale * average.signal,
-                    shaft.gear,
-                    self._histories[shaft.name],
-                    average.highest_order,
-                ),
-            }
-            row |= {shaft.column(name): value for name, value in values.items()}
-        return row | {"missed_pulses": rotation.missed, "doubled_pulses": rotation.doubled}
+        # These come last, so that a refused record does not enter NA4's history.
+        for shaft in gearbox.shafts:
+            if average := found.averages.get(shaft.name):
+                self._note_lost_harmonics(shaft, average)
+                values = condition_indicators(
+                    average.signal, shaft.gear, self._histories[shaft.name], average.highest_order
+                )
+                found.values.update({shaft.column(name): v for name, v in values.items()})
+        return found
 
-    def _average(self, shaft: Shaft, signal: Floats, rotation: Rotation) -> Average:
-        label = f"shaft {shaft.name}" if shaft.name else ""
-        with _about(label):
-            average = synchronous_average(signal, rotation, shaft.ratio, shaft.min_revolutions)
-            check_resolves(shaft.gear, average.highest_order)
+    def _take_as_averages(
+        self, vibration: dict[Channel, Floats], signals: dict[Channel, Floats], found: Examination
+    ) -> None:
+        speed = self.gearbox.speed
+        for shaft in self.gearbox.shafts:
+            signal = vibration[shaft.channel]
+            average = Average(signal - signal.mean(), 1, (len(signal) - 1) // 2)
+            with about(shaft.label):
+                check_resolves(shaft.gear, average.highest_order)
+            found.averages[shaft.name] = average
+            if speed:
+                found.values[shaft.column("speed_hz")] = shaft.ratio * stated_speed(speed, signals)
+
+    def _follow_rotation(
+        self,
+        vibration: dict[Channel, Floats],
+        signals: dict[Channel, Floats],
+        rate: float,
+        found: Examination,
+    ) -> None:
+        gearbox = self.gearbox
+        rotation, has_angle = self._rotation(vibration, signals, rate, found)
+        speed = rate / rotation.samples_per_turn
+        envelopes = {
+            name: Envelopes(vibration[name]) for name in {b.channel for b in gearbox.bearings}
+        }
+        gear_ratios = [shaft.ratio for shaft in gearbox.shafts]
+        for bearing in gearbox.bearings:
+            with about(bearing.label):
+                diagnosis = diagnose(
+                    envelopes[bearing.channel],
+                    rotation,
+                    rate,
+                    bearing.orders,
+                    bearing.ratio,
+                    gear_ratios,
+                )
+            _enter_bearing(bearing, diagnosis, vibration[bearing.channel], found)
+        for shaft in gearbox.shafts if has_angle else ():
+            with about(shaft.label):
+                average = synchronous_average(
+                    vibration[shaft.channel], rotation, shaft.ratio, shaft.min_revolutions
+                )
+                check_resolves(shaft.gear, average.highest_order)
+            found.averages[shaft.name] = average
+            found.values[shaft.column("speed_hz")] = shaft.ratio * speed
+            found.values[shaft.column("revolutions")] = average.revolutions
+
+    def _rotation(
+        self,
+        vibration: dict[Channel, Floats],
+        signals: dict[Channel, Floats],
+        rate: float,
+        found: Examination,
+    ) -> tuple[Rotation, bool]:
+        """The rotation, and whether its angle is measured, as a synchronous average needs."""
+        gearbox = self.gearbox
+        tachometer = gearbox.tachometer
+        lengths = {len(signal) for signal in vibration.values()}
+        if tachometer and tachometer.kind == "waveform":
+            lengths.add(len(signals[tachometer.channel]))
+        if len(lengths) > 1:
+            hint = '; if the tachometer\'s lists pulse times, set its kind = "times"'
+            raise InputError(
+                f"the channels differ in length ({min(lengths):,} and {max(lengths):,} samples)"
+                + (hint if tachometer else "")
+            )
+        samples = lengths.pop()
+        if tachometer:
+            start = 0.0 if gearbox.time_channel is None else signals[gearbox.time_channel][0]
+            with about(f"channel {tachometer.channel}"):
+                pulses = signals[tachometer.channel]
+                rotation = tachometer_rotation(tachometer, pulses, rate, samples, start)
+            found.values.update(missed_pulses=rotation.missed, doubled_pulses=rotation.doubled)
+            return rotation, True
+
+        assert gearbox.speed is not None
+        samples_per_turn = rate / stated_speed(gearbox.speed, signals)
+        if gearbox.shafts:
+            meshes = [Mesh(vibration[s.channel], s.gear, s.ratio) for s in gearbox.shafts]
+            try:
+                return track_mesh(meshes, samples_per_turn), True
+            except InputError as error:
+                if not gearbox.bearings:
+                    raise
+                found.notes.append(f"no gear indicators: {error}")
+        return Rotation.steady(samples, samples_per_turn), False
+
+    def _note_lost_harmonics(self, shaft: Shaft, average: Average) -> None:
         harmonics = shaft.gear.harmonics_below(average.highest_order)
         if harmonics < shaft.gear.harmonics and (shaft.name, harmonics) not in self._noted:
             self._noted.add((shaft.name, harmonics))
             _LOG.warning(
                 "%s: the sample rate holds only %d of the %d mesh harmonics; set harmonics = %d "
                 "to keep records comparable",
-                *(label or "the shaft", harmonics, shaft.gear.harmonics, harmonics),
+                *(shaft.label or "the shaft", harmonics, shaft.gear.harmonics, harmonics),
             )
-        return average
 
 
-@contextmanager
-def _about(subject: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{subject}: {error}" if subject else str(error)) from None
+def _enter_bearing(
+    bearing: Bearing, diagnosis: Diagnosis, signal: Floats, found: Examination
+) -> None:
+    found.diagnoses[bearing.name] = diagnosis
+    values: dict[str, Any] = {fault: line.height for fault, line in diagnosis.lines.items()}
+    values["fault"] = diagnosis.fault
+    if bearing.has_plain_columns:
+        values["speed_hz"] = diagnosis.shaft_hz
+        values |= plain_indicators(signal, found.sample_rate)
+    found.values.update({bearing.column(name): value for name, value in values.items()})
+    for fault, source in diagnosis.masked.items():
+        found.notes.append(
+            f"a strong line near {bearing.column(fault)} coincides with {source}, and is not "
+            "counted"
+        )
+    if unresolved := [bearing.column(f) for f in FAULTS if f not in diagnosis.lines]:
+        found.notes.append(f"too short a record to show {', '.join(unresolved)}")
 
 
 def _signal(channels: Mapping[Any, ArrayLike], name: Channel) -> Floats:
+    if name not in channels and isinstance(name, str) and "*" in name:
+        name = matching_name(name, [key for key in channels if isinstance(key, str)])
     if name not in channels:
         raise InputError(f"no channel {name!r}; the record has {', '.join(map(repr, channels))}")
     signal = np.atleast_1d(np.squeeze(np.asarray(channels[name], dtype=np.float64)))
     if signal.ndim > 1:
         raise InputError(f"channel {name} must be one series, not of shape {signal.shape}")
     return np.ascontiguousarray(signal)
-
-
-def _sample_rate(
-    gearbox: Gearbox, signals: Mapping[Channel, Floats], stated: float | None
-) -> float:
-    rate = gearbox.sample_rate
-    if gearbox.time_channel is not None:
-        with _about(f"channel {gearbox.time_channel}"):
-            rate = _rate_of_clock(signals[gearbox.time_channel])
-    elif isinstance(rate, str):
-        values = signals[rate]
-        if not (len(values) and 0 < values[0] < np.inf and np.all(values == values[0])):
-            raise InputError(f"{rate} must hold the sample rate: one number above 0")
-        rate = float(values[0])
-    if rate and stated and abs(rate - stated) > 1:  # a WAV header rounds to whole hertz
-        raise InputError(
-            f"sampled at {stated:g} Hz, but the gearbox description says {rate:g}; "
-            "correct or remove its sample_rate"
-        )
-    if not (known := rate or stated):
-        raise InputError("the sample rate is unknown; add sample_rate to the gearbox description")
-    return known
-
-
-def _rate_of_clock(seconds: Floats) -> float:
-    check_samples(seconds)
-    step = (seconds[-1] - seconds[0]) / (len(seconds) - 1)
-    if step <= 0 or np.max(np.abs(np.diff(seconds) - step)) > 0.75 * step:
-        raise InputError(
-            "the times are not evenly spaced: samples were lost, or the times are rounded "
-            "(then give sample_rate instead)"
-        )
-    return float(1 / step)
-
-
-def _rotation(
-    gearbox: Gearbox, signals: Mapping[Channel, Floats], rate: float, samples: int
-) -> Rotation:
-    tachometer = gearbox.tachometer
-    signal = signals[tachometer.channel]
-    if tachometer.kind == "times":
-        start = 0.0 if gearbox.time_channel is None else signals[gearbox.time_channel][0]
-        # In a table the short column of times ends in empty cells.
-        pulses = (signal[np.abs(signal - start) <= 2 * samples / rate] - start) * rate
-    else:
-        check_samples(signal)
-        pulses = find_pulses(signal, tachometer.trigger, tachometer.edge)
-    rotation = track_rotation(pulses, tachometer.pulses_per_revolution)
-    period = rotation.samples_per_turn / tachometer.pulses_per_revolution
-    covered = (min(rotation.times[-1], samples) - max(rotation.times[0], 0) + 2 * period) / samples
-    if covered < _MIN_COVERED:
-        raise InputError(f"no tachometer signal for {min(1 - covered, 1):.0%} of the record")
-    speed = rate / rotation.samples_per_turn
-    low, high = tachometer.speed_range
-    if not low <= speed <= high:
-        raise InputError(
-            f"the tachometer reads {speed:.4g} Hz, outside its speed_range of {low:g} to {high:g}"
-        )
-    return rotation

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hums_pf.errors import InputError
+from hums_pf.features.spectra import fast_length
 from hums_pf.features.tachometer import Rotation
 from hums_pf.support.arrays import Floats
 
@@ -24,6 +25,13 @@ class Average:
     signal: Floats  # one revolution, at equal steps of angle from the first tachometer pulse
     revolutions: int
     highest_order: int  # what the sample rate can hold; nothing above it is in `signal`
+
+    @property
+    def amplitudes(self) -> Floats:
+        """The order spectrum, from order 1."""
+        spectrum = np.fft.rfft(self.signal)[1 : self.highest_order + 1]
+        amplitudes: Floats = 2 * np.abs(spectrum) / len(self.signal)
+        return amplitudes
 
 
 def synchronous_average(
@@ -48,7 +56,7 @@ def synchronous_average(
     doubled = _double_the_rate(vibration - vibration.mean())
     # No fewer points than samples in the slowest revolution, or high frequencies would alias.
     slowest = float(np.max(np.diff(rotation.time_at(np.append(turns, turns[-1] + 1) / ratio))))
-    points = _fast_length(slowest)
+    points = fast_length(slowest)
     angles = np.arange(points) / points
     total = np.zeros(points)
     for batch in np.array_split(turns, min(len(turns), 1 + len(turns) * points // _POINTS_AT_ONCE)):
@@ -85,9 +93,3 @@ def _cubic_at(signal: Floats, positions: Floats) -> Floats:
     square = (a + c) / 2 - b
     values: Floats = b + past * ((c - a) / 2 - cube + past * (square + past * cube))
     return values
-
-
-def _fast_length(least: float) -> int:
-    """A length from `least` up whose prime factors are small."""
-    step = 1 << max(0, int(math.log2(least)) - 2)
-    return math.ceil(least / step) * step

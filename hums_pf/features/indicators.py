@@ -1,4 +1,4 @@
-"""Condition indicators of a gear, from the synchronous average of its shaft.
+"""Condition indicators of a raw channel, and of a gear from its shaft's synchronous average.
 
 An order is a frequency in cycles per revolution of that shaft. Sources define several of these
 indicators differently; docs/vibration.md states each as it is computed here.
@@ -11,22 +11,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hums_pf.errors import InputError
+from hums_pf.features.spectra import Spectrum, fast_length
 from hums_pf.support.arrays import Floats, Integers
 
 DEFAULT_HARMONICS = 3
+SHAFT_ORDERS = ("so1", "so2", "so3")
 INDICATORS = (
     *("rms", "kurtosis", "peak_to_peak", "crest_factor"),
     *("residual_rms", "residual_kurtosis", "residual_peak_to_peak", "residual_crest_factor"),
     *("energy_operator_rms", "energy_operator_kurtosis", "energy_ratio", "fm0"),
     *("sideband_level_factor", "narrowband_rms", "narrowband_kurtosis", "narrowband_crest_factor"),
     *("am_rms", "am_kurtosis", "derivative_am_kurtosis", "fm_rms", "fm_kurtosis"),
-    *("fm4", "na4", "m6a"),
+    *("fm4", "na4", "m6a", *SHAFT_ORDERS),
 )
-_SHAFT_ORDERS = 2  # imbalance and misalignment, which are not the gear's
+PLAIN_INDICATORS = (
+    *("rms", "kurtosis", "peak_to_peak", "crest_factor"),
+    *("peak", "skewness", "mean_frequency_hz"),
+)
+_IMBALANCE_ORDERS = 2  # imbalance and misalignment, which are not the gear's
 _LAGS_PER_TOOTH = 16
 _ROUNDING = 1e-10  # a signal below this share of its source's RMS is rounding error
 
-Spectrum = NDArray[np.complex128]
 Values = dict[str, float | None]
 
 
@@ -125,10 +130,26 @@ def condition_indicators(
         "fm4": _moment(difference, 4, floor),
         "na4": _ratio(np.mean(np.square(residual * residual)), mean_variance**2, floor**4),
         "m6a": _moment(difference, 6, floor),
+        **{name: float(amplitude[order]) for order, name in enumerate(SHAFT_ORDERS, start=1)},
     }
     if gear.planets:
         values["sideband_ratio"] = _sideband_ratio(amplitude, gear, harmonics, floor)
     return {name: values[name] for name in gear.indicators}
+
+
+def plain_indicators(vibration: Floats, sample_rate: float | None = None) -> Values:
+    """The indicators of a raw channel, about its mean. They need no speed."""
+    signal = vibration - vibration.mean()
+    values = _statistics("", signal, 0.0)
+    values["peak"] = float(np.abs(signal).max())
+    values["skewness"] = _ratio(np.mean(signal * signal * signal), _rms(signal) ** 3, 0.0)
+    values["mean_frequency_hz"] = None
+    if sample_rate:
+        length = fast_length(len(signal))
+        power = np.abs(np.fft.rfft(signal, length)) ** 2
+        frequencies = np.fft.rfftfreq(length, 1 / sample_rate)
+        values["mean_frequency_hz"] = _ratio(frequencies @ power, power.sum(), 0.0)
+    return values
 
 
 def check_resolves(gear: Gear, highest_order: int) -> None:
@@ -153,7 +174,7 @@ def _kept_orders(gear: Gear, count: int) -> tuple[NDArray[np.bool_], NDArray[np.
     for teeth in gear.other_teeth if gear.planets else (gear.teeth, *gear.other_teeth):
         meshing[teeth::teeth] = True
     in_residual = ~meshing
-    in_residual[: _SHAFT_ORDERS + 1] = False
+    in_residual[: _IMBALANCE_ORDERS + 1] = False
     if gear.planets:  # its first sidebands stay in both: they are what a cracked carrier shows
         regular = gear.regular_orders(count // gear.teeth + 1)
         in_residual[regular[regular < count]] = False

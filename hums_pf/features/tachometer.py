@@ -29,6 +29,12 @@ class Rotation:
     missed: int = 0  # pulses that never came, and were bridged
     doubled: int = 0  # pulses that came too many, and were dropped
 
+    @classmethod
+    def steady(cls, samples: int, samples_per_turn: float) -> "Rotation":
+        """A constant speed throughout a record."""
+        times = np.linspace(0.0, samples - 1.0, _MIN_PULSES)
+        return cls(times, times / samples_per_turn)
+
     @property
     def samples_per_turn(self) -> float:
         return float((self.times[-1] - self.times[0]) / (self.turns[-1] - self.turns[0]))

@@ -109,3 +109,38 @@ def test_without_scipy_only_a_mat_file_fails_and_it_says_what_to_install(tmp_pat
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "2.mat: reading a MAT file needs scipy" in done.stderr
     assert "1 of 2 records" in done.stderr
+
+
+def test_with_no_gearbox_file_the_first_vibration_gives_its_plain_indicators(tmp_path):
+    signal = 3 + 2 * np.sin(2 * np.pi * 200.5 * np.arange(RATE) / RATE)
+    clock = [np.full(RATE, 9), np.arange(RATE) % 1000]
+    np.savetxt(tmp_path / "acc_1.csv", np.column_stack([*clock, signal, 2 * signal]), delimiter=";")
+    command = ["features", tmp_path, "--sample-rate", RATE, "--format", "jsonl"]
+    done = run_cli(*command)
+    (row,) = jsonl(done.stdout)
+    found = [row[name] for name in ("feature", "kurtosis", "peak", "mean_frequency_hz")]
+    assert found == pytest.approx([np.sqrt(2), 1.5, 2, 200.5], rel=0.01)
+    assert "reading channel 3" in done.stderr
+    assert jsonl(run_cli(*command, "--channel", 4).stdout)[0]["rms"] == pytest.approx(
+        2 * row["rms"]
+    )
+
+
+def test_a_new_order_shows_in_order_change_and_the_report_has_each_plot(tmp_path, gearbox):
+    random = np.random.default_rng(0)
+    for day in range(1, 15):
+        noise = random.normal(0, [0.05, 0], (RATE, 2))
+        np.save(tmp_path / f"2024-03-{day:02}.npy", samples(0.1 + 0.1 * (day > 13)) + noise)
+    bearing = '[[bearing]]\nname = "b"\nballs = 9\nball_diameter = 8\npitch_diameter = 39\n'
+    gearbox.write_text(GEARBOX + bearing)
+    command = ["features", tmp_path, "--gearbox", gearbox, "--cycle-from-name", "--time-unit=days"]
+    options = ["--feature=order_change", "--format=jsonl", "--report", tmp_path / "r.html"]
+    rows = jsonl(run_cli(*command, *options, "--baseline-to-cycle", 9).stdout)
+    assert [row["cycle"] for row in rows] == list(range(14))
+    assert all(0.9 < row["feature"] < 1.6 for row in rows[:13])
+    assert rows[13]["feature"] > 4 > 1.6 > rows[13]["order_change_median"]
+    page = (tmp_path / "r.html").read_text()
+    outer_race = f"Outer race, {20.3 * 4.5 * (1 - 8 / 39):.4g} Hz"
+    for words in ("Averaged signal", "Mesh of 24 teeth", "Envelope spectrum: b", outer_race):
+        assert words in page
+    assert "only 3 usable" in run_cli(*command, "--baseline-to-cycle", 2, status=2).stderr

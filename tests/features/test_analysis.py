@@ -136,3 +136,19 @@ def test_the_measured_gearbox_gives_the_independently_computed_fm4(data_dir, nam
     row = Analyser(described).analyse(record.channels)
     assert 3 * row["speed_hz"] == pytest.approx(29.9, abs=0.02)
     assert row["fm4"] == pytest.approx(fm4, abs=0.05)
+
+
+def test_a_few_samples_that_share_the_top_code_by_chance_are_not_clipping():
+    codes = np.round(40 * np.sin(TIME * 1000) + 5 * NOISE)
+    codes[[10, 500, 900, 4000]] = codes.max() + 1
+    assert check_vibration(codes) == ""
+
+
+def test_a_stated_range_overrides_the_search_for_clipping():
+    assert check_vibration(np.clip(MESH, -0.9, 0.9), full_scale=10.0) == ""
+
+
+@pytest.mark.parametrize("full_scale", [None, 6.0])
+def test_a_fault_whose_impacts_reach_the_end_of_the_range_is_kept_with_a_note(full_scale):
+    impacts = np.clip(NOISE * np.where(TURNS % 1 < 0.02, 12, 1), -6, 6)
+    assert "impacts are clipped" in check_vibration(impacts, full_scale)

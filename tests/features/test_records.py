@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat, wavfile
 
 from hums_pf import InputError
-from hums_pf.features.recordings.files import list_records, read_record
+from hums_pf.features.recordings.files import read_record
+from hums_pf.features.recordings.listing import list_records
 from hums_pf.features.recordings.wav import decode_wav
 from hums_pf.ground.matlab import read_mat
 

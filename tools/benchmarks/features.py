@@ -20,15 +20,18 @@ RATE = 100_000
 TARGET_MS = 100.0
 CARRIER = {"name": "carrier", "ring_teeth": 228, "planets": 5}
 PINION = {"name": "pinion", "ratio": "290/62", "teeth": 36}
+BEARING = {"ratio": "290/62", "balls": 9, "ball_diameter": 8, "pitch_diameter": 39}
 
 
-def _gearbox(*shafts: dict[str, Any]) -> Gearbox:
+def _gearbox(*shafts: dict[str, Any], bearing: bool = False, tachometer: bool = True) -> Gearbox:
+    pulses = {"tachometer": {"channel": 2, "pulses_per_revolution": 12}}
     return gearbox_from_document(
         {
             "sample_rate": RATE,
             "vibration": {"channel": 1},
-            "tachometer": {"channel": 2, "pulses_per_revolution": 12},
-            "shaft": list(shafts),
+            **(pulses if tachometer else {"speed": {"hz": 4.3}}),
+            **({"shaft": list(shafts)} if shafts else {}),
+            **({"bearing": [BEARING]} if bearing else {}),
         }
     )
 
@@ -40,9 +43,9 @@ def _process(path: Path, gearbox: Gearbox) -> None:
 def _median_ms(work: Callable[[], object], repeats: int) -> float:
     timings = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        timings.append(time.perf_counter() - start)
+        timings.append(time.process_time() - start)
     return 1000 * statistics.median(timings)
 
 
@@ -51,7 +54,7 @@ def run() -> None:
         PlanetaryStage().record(0.05, SECONDS, RATE, np.random.default_rng(0))
     )
     print(f"One simulated record of {SECONDS:g} s at {RATE:,} Hz, from file to every indicator")
-    print(f"(median; the target is {TARGET_MS:g} ms):")
+    print(f"(median processor time; the target is {TARGET_MS:g} ms):")
     with tempfile.TemporaryDirectory() as folder:
         binary = Path(folder, "record.npy")
         text = Path(folder, "record.csv")
@@ -61,10 +64,19 @@ def run() -> None:
             ("NPY, a gear shaft", binary, _gearbox(PINION), 21),
             ("NPY, a planet carrier", binary, _gearbox(CARRIER), 21),
             ("NPY, both shafts", binary, _gearbox(PINION, CARRIER), 21),
+            ("NPY, a bearing", binary, _gearbox(bearing=True), 21),
+            ("NPY, both shafts and a bearing", binary, _gearbox(PINION, CARRIER, bearing=True), 21),
+            ("NPY, a carrier, no tachometer", binary, _gearbox(CARRIER, tachometer=False), 21),
+            (
+                "The same with a bearing",
+                binary,
+                _gearbox(CARRIER, bearing=True, tachometer=False),
+                21,
+            ),
             ("CSV, a gear shaft", text, _gearbox(PINION), 5),
         ):
             took = _median_ms(partial(_process, path, gearbox), repeats)
-            print(f"  {label:24}{took:6.0f} ms  {'met' if took < TARGET_MS else 'missed'}")
+            print(f"  {label:32}{took:6.0f} ms  {'met' if took < TARGET_MS else 'missed'}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Condition indicators and the health index on measured data, with default options.
 
-Gearbox records: PHM Society 2009 Data Challenge. Bearings: Nectoux et al. (2012), FEMTO-ST.
+Bearings: Nectoux et al. (2012), FEMTO-ST.
 """
 
 from dataclasses import dataclass
@@ -9,27 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from hums_pf import HumsError
-from hums_pf.features.analysis import Analyser
-from hums_pf.features.gearbox import gearbox_from_document
 from hums_pf.features.index.fit import DEFAULT_FALSE_ALARM, fit_index
-from hums_pf.features.recordings.files import read_record
 from hums_pf.health.fusion import KINDS
 from hums_pf.health.onset import Alarm
 from hums_pf.logs import LogColumns, Reading, read_log
 from hums_pf.support.arrays import Floats
+from tools.validation import records
 from tools.validation.markdown import percent, print_header, print_row
 
-GEARBOX = {
-    "sample_rate": 66_666.67,
-    "vibration": {"channel": "accel_output_counts", "scale": 10 / 65_536},
-    "tachometer": {"channel": "tach_counts", "pulses_per_revolution": 10},
-    "shaft": [
-        {"name": "input", "teeth": 32},
-        {"name": "idler", "ratio": "32/96", "teeth": 48, "other_teeth": [96]},
-    ],
-}
-REFERENCE_HZ = 29.9
-REFERENCE_FM4 = {"healthy": 3.12, "chipped_eccentric": 4.70}
 BEARING_COLUMNS = ("h_rms_g", "h_kurtosis", "h_peak_g", "v_rms_g", "v_kurtosis", "v_peak_g")
 TRAIN_FROM = 0.10
 TRAIN_TO = 0.30
@@ -76,20 +63,6 @@ def score_bearing(seconds: Floats, values: Floats, gaussian: bool = False) -> Be
         alarm_at=alarm_at,
         warning_s=None if alarm_at is None else (1 - alarm_at) * seconds[-1],
     )
-
-
-def _gearbox_table(data: Path) -> bool:
-    gearbox = gearbox_from_document(GEARBOX)
-    print_header("Gearbox record", "Input shaft, Hz", "Idler FM4", "FM4 computed separately")
-    met = True
-    for name, reference in REFERENCE_FM4.items():
-        record = read_record(data / f"gearbox_{name}.csv", gearbox.channels)
-        row = Analyser(gearbox).analyse(record.channels)
-        speed = row["input_speed_hz"] or 0.0
-        fm4 = row["idler_fm4"] or 0.0
-        print_row(name, f"{speed:.2f}", f"{fm4:.2f}", f"{reference:.2f}")
-        met &= abs(speed - REFERENCE_HZ) < 0.05 and abs(fm4 - reference) < 0.1
-    return met
 
 
 def _bearing_table(data: Path) -> bool:
@@ -142,7 +115,7 @@ def _simulated_table() -> None:
 def run(data: Path) -> None:
     _simulated_table()
     print()
-    gearbox_met = _gearbox_table(data)
+    gearbox_met = records.print_tables(data)
     print()
     if not (_bearing_table(data) and gearbox_met):
         raise HumsError("a target was missed; see the tables above")

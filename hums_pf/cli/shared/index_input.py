@@ -17,8 +17,11 @@ from hums_pf.logs import Log
 from hums_pf.support.arrays import Floats
 from hums_pf.tables import open_table
 
-_NOT_INDICATORS = ("unit", "cycle", "feature", "load", "gauge", "alarm", "record", "problem")
-_BOOKKEEPING = ("speed_hz", "revolutions", "missed_pulses", "doubled_pulses")
+_NOT_INDICATORS = (
+    *("unit", "cycle", "feature", "load", "gauge", "alarm"),
+    *("record", "problem", "note", "fault"),
+)
+_BOOKKEEPING = ("speed_hz", "revolutions", "missed_pulses", "doubled_pulses", "_fault")
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,38 @@
-"""Raw records on disk: tables, WAV, NPY and MAT files, and folders of them."""
+"""One raw record from a file of any kind."""
 
 import os
-import re
-from array import array
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from math import nan
+from dataclasses import dataclass, field
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hums_pf.errors import InputError
-from hums_pf.features.gearbox import Channel
+from hums_pf.features.recordings.archives import is_packed, is_zip, unpacked
+from hums_pf.features.recordings.channels import Channel, Variables, name_of, series_in
+from hums_pf.features.recordings.listing import list_records
+from hums_pf.features.recordings.text import read_columns
 from hums_pf.features.recordings.wav import decode_wav
 from hums_pf.support.arrays import Floats
-from hums_pf.tables import Row, TableOptions, open_table
+from hums_pf.tables import TableOptions
 
-SUFFIXES = (".csv", ".tsv", ".wav", ".npy", ".mat")
-_FALLBACK_SUFFIXES = (".txt", ".xlsx")  # beside other records, these are usually notes
-_LISTED = 20
+_KIND_BY_SUFFIX = {
+    **{f".{kind}": kind for kind in ("wav", "npy", "mat", "tdms", "uff")},
+    **dict.fromkeys((".unv", ".uff58"), "uff"),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx"), "table"),
+}
+_KIND_BY_START = {b"RIFF": "wav", b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"TDSm": "tdms"}
 
-Variables = Mapping[str, NDArray[Any]]
+Rates = Mapping[str, float]  # by variable, where the file states them
+LabReader = Callable[[Path, str], tuple[Variables, Rates]]  # takes "tdms" or "uff" too
 
 
 @dataclass(frozen=True)
 class Recording:
     channels: dict[Channel, Floats]
     sample_rate: float | None = None  # if the file states it
+    names: dict[Channel, str] = field(default_factory=dict)  # what the file calls each channel
 
 
 def read_record(
@@ -37,83 +40,73 @@ def read_record(
     channels: Sequence[Channel],
     options: TableOptions | None = None,
     read_mat: Callable[[Path], Variables] | None = None,
+    read_lab: LabReader | None = None,
 ) -> Recording:
-    """The named channels of a file. For MAT files pass `hums_pf.ground.matlab.read_mat`."""
+    """The named channels of a file.
+
+    For MAT files pass `hums_pf.ground.matlab.read_mat`, and for TDMS and UFF files
+    `hums_pf.ground.lab_formats.read_lab`.
+    """
     file = Path(path)
-    rate = None
-    suffix = file.suffix.lower()
-    if suffix not in (".wav", ".npy", ".mat"):
-        return Recording(_read_table(path, channels, options))
+    if is_zip(file):
+        inside = list_records(file)
+        if len(inside) > 1:
+            raise InputError(f"{path}: holds {len(inside)} records; name it as you would a folder")
+        file = inside[0]
+    if not is_packed(file):
+        return _read_file(path, channels, options, read_mat, read_lab)
+    with unpacked(file) as copy:
+        try:
+            return _read_file(copy, channels, options, read_mat, read_lab)
+        except InputError as error:
+            raise InputError(str(error).replace(str(copy), str(file))) from None
+
+
+def _read_file(
+    path: str | os.PathLike[str],
+    channels: Sequence[Channel],
+    options: TableOptions | None,
+    read_mat: Callable[[Path], Variables] | None,
+    read_lab: LabReader | None,
+) -> Recording:
+    file = Path(path)
+    kind = _KIND_BY_SUFFIX.get(file.suffix.lower()) or _kind_by_content(file)
+    if kind == "table":
+        columns, headings = read_columns(path, channels, options)
+        return Recording(columns, None, headings)
+    rates: Rates = {}
     try:
-        if suffix == ".wav":
+        if kind == "wav":
             samples, rate = decode_wav(file.read_bytes())
             variables: Variables = {str(at): one for at, one in enumerate(samples.T, start=1)}
-        elif suffix == ".npy":
+            rates = dict.fromkeys(variables, rate)
+        elif kind == "npy":
             variables = _read_npy(file)
-        elif read_mat:
+        elif kind == "mat":
+            if read_mat is None:
+                raise InputError("a MAT file needs read_mat=hums_pf.ground.matlab.read_mat")
             variables = read_mat(file)
+        elif read_lab is None:
+            raise InputError("this file needs read_lab=hums_pf.ground.lab_formats.read_lab")
         else:
-            raise InputError("a MAT file needs read_mat=hums_pf.ground.matlab.read_mat")
-        return Recording(_select(variables, channels), rate)
+            variables, rates = read_lab(file, kind)
+        return _select(series_in(variables), rates, channels)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def list_records(folder: Path) -> list[Path]:
-    """The records in a folder, with numbers in their names in numerical order: 2 before 10."""
-    files = [f for f in folder.iterdir() if f.is_file() and not f.name.startswith((".", "~$"))]
-    for suffixes in (SUFFIXES, _FALLBACK_SUFFIXES):
-        if found := [file for file in files if file.suffix.lower() in suffixes]:
-            return sorted(found, key=natural_order)
-    raise InputError(f"{folder}: holds no records ({', '.join(SUFFIXES + _FALLBACK_SUFFIXES)})")
-
-
-def natural_order(path: Path) -> tuple[list[str | int], str]:
-    parts = re.split(r"(\d+)", str(path).casefold())
-    return [int(part) if at % 2 else part for at, part in enumerate(parts)], str(path)
-
-
-def _read_table(
-    path: str | os.PathLike[str], channels: Sequence[Channel], options: TableOptions | None
-) -> dict[Channel, Floats]:
-    names = [channel for channel in channels if isinstance(channel, str)]
-    with open_table(path, names, options) as table:
-        positions = []
-        for channel in channels:
-            if isinstance(channel, int) and channel > len(table.columns):
-                raise InputError(f"{path}: no column {channel}; it has {len(table.columns)}")
-            positions.append(table.index(channel) if isinstance(channel, str) else channel - 1)
-        cells = array("d")
-        for row in table:
-            numbers = [nan if (value := row.number(at)) is None else value for at in positions]
-            if not cells and (plain := _plain_numbers(path, row)) is not None:
-                samples = plain[:, positions]
-                if samples[0].tolist() == numbers:
-                    break
-            cells.extend(numbers)
-        else:
-            samples = np.array(cells).reshape(-1, len(positions))
-    return dict(zip(channels, samples.T, strict=True))
-
-
-def _plain_numbers(path: str | os.PathLike[str], first: Row) -> Floats | None:
-    """All rows at once, many times faster, if they hold nothing but numbers and commas."""
-    if len(first.cells) < 2 or not os.path.isfile(path) or os.fspath(path) == "-":
-        return None
+def _kind_by_content(file: Path) -> str:
     try:
-        rows = np.loadtxt(
-            os.path.abspath(path),
-            delimiter=",",
-            skiprows=first.line - 1,
-            comments=None,
-            ndmin=2,
-            encoding="latin-1",
-        )
-    except (ValueError, OSError):
-        return None
-    return rows if rows.shape[1] == len(first.cells) else None
+        if not file.is_file():  # a pipe can be read only once
+            return "table"
+        with file.open("rb") as stream:
+            head = stream.read(200)
+    except OSError:
+        return "table"  # whose reader says what is wrong
+    kinds = (kind for start, kind in _KIND_BY_START.items() if head.startswith(start))
+    return next(kinds, "table")
 
 
 def _read_npy(file: Path) -> Variables:
@@ -129,27 +122,15 @@ def _read_npy(file: Path) -> Variables:
     return {"": content}
 
 
-def _select(variables: Variables, channels: Sequence[Channel]) -> dict[Channel, Floats]:
-    """A vector goes by its name, a matrix's columns by name:1, name:2...; any by position too."""
-    series: dict[str, NDArray[Any]] = {}
-    for name, content in variables.items():
-        values = np.atleast_1d(np.squeeze(content))
-        if values.dtype.kind not in "biuf" or values.ndim > 2:
-            continue
-        if values.ndim == 1:
-            series[name or "1"] = values
-        else:  # samples run along the longer side
-            for at, column in enumerate(values.T if len(values) >= values.shape[1] else values):
-                series[f"{name}:{at + 1}".lstrip(":")] = column
-    by_position = [values for values in series.values() if len(values) != 1]
-    selected = {}
-    for channel in channels:
-        if isinstance(channel, int) and channel <= len(by_position):
-            values = by_position[channel - 1]
-        elif isinstance(channel, str) and channel in series:
-            values = series[channel]
-        else:
-            listed = ", ".join(list(series)[:_LISTED]) or "no series of real numbers"
-            raise InputError(f"no channel {channel!r}; it has {listed}")
-        selected[channel] = np.array(values, dtype=np.float64)
-    return selected
+def _select(series: Variables, rates: Rates, channels: Sequence[Channel]) -> Recording:
+    names = {channel: name_of(channel, series) for channel in channels}
+    # The first channel is the vibration. A slower one, such as a speed, has no say in the rate.
+    first = names[channels[0]]
+    for name in names.values():
+        same_length = len(series[name]) == len(series[first])
+        if same_length and name in rates and rates[name] != rates.get(first, rates[name]):
+            raise InputError(
+                f"{first} is sampled at {rates[first]:g} Hz and {name} at {rates[name]:g} Hz"
+            )
+    samples = {channel: np.array(series[name], dtype=np.float64) for channel, name in names.items()}
+    return Recording(samples, rates.get(first), names)
