@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_GROUND_PACKAGES = {"scipy", "matplotlib", "tqdm", "openpyxl", "h5py", "nptdms", "pyuff"}
+_GROUND_PACKAGES = {
+    "scipy",
+    "matplotlib",
+    "threadpoolctl",
+    "tqdm",
+    "openpyxl",
+    "h5py",
+    "nptdms",
+    "pyuff",
+}
 
 
 class HumsError(Exception):

@@ -42,7 +42,12 @@ def test_refitting_with_each_unit_left_out_prints_and_saves_the_same_scores(runs
     saved = tmp_path / "scores.json"
     arguments = ("--threshold", 7, "--model", "power", "--at", "30,70", "--format", "jsonl")
     rows = jsonl(run_cli("evaluate", runs, *COLUMNS, *arguments, "-o", saved).stdout)
-    assert [row["predictor"] for row in rows] == ["hums-pf", "fleet average", "Kalman filter"]
+    assert [row["predictor"] for row in rows] == [
+        "hums-pf",
+        "fleet average",
+        "Kalman filter",
+        "similar lives",
+    ]
     assert rows[0]["predictions"] == 10
     assert rows[0]["rul_error"] == json.loads(saved.read_text())["summary"]["hums-pf"]["rul_error"]
 

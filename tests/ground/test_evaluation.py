@@ -1,4 +1,6 @@
 import json
+import os
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +9,7 @@ import pytest
 
 from hums_pf import InputError, Monitor
 from hums_pf.calibration import calibration_from_document
-from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average
+from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average, similar_lives
 from hums_pf.ground.evaluation.file import load_evaluation, save_evaluation
 from hums_pf.ground.evaluation.predictors import Forecast, Track, monitor_predictor
 from hums_pf.ground.evaluation.protocol import KALMAN, PRODUCT, Protocol, compare, evaluate
@@ -166,5 +168,60 @@ def test_a_format_1_evaluation_means_the_same_in_any_key_order(tmp_path):
     first, second = map(load_evaluation, (stored, tmp_path / "sorted.json"))
     assert list(first.summary) == list(second.summary) == [PRODUCT, "fleet average", KALMAN]
     assert list(first.setup) == list(second.setup)
-    assert (second.summary, second.predictions) == (document["summary"], document["predictions"])
+    assert second.predictions == document["predictions"]
+    assert second.summary[PRODUCT].items() >= document["summary"][PRODUCT].items()
     assert len(repr(first)) < 160
+
+
+def test_fixed_ages_score_each_unit_while_it_lives():
+    fleet = make_fleet([line(100), line(50), line(20)], 100)
+    evaluation = compare(fleet, always([40.0]), Protocol(ages=(30, 80)))
+    scored = [row for row in evaluation.predictions if row["scored"]]
+    assert [(row["unit"], row["cycle"]) for row in scored] == [("100", 30), ("100", 80), ("50", 30)]
+    figures = evaluation.summary["fixed"]
+    assert figures["log_error"] == pytest.approx(np.log([70 / 40, 2, 2]).mean())
+    assert figures["rul_rmse"] == pytest.approx(np.sqrt((30**2 + 20**2 + 20**2) / 3))
+    with pytest.raises(InputError, match="lower --ages"):
+        compare(fleet, always([40.0]), Protocol(ages=(150,)))
+
+
+@pytest.mark.parametrize("threshold", [100, None])
+def test_a_run_cut_short_is_scored_at_its_last_row_against_its_true_rul(threshold):
+    runs = [replace(line(life, 30), known_end=life) for life in (60, 110)]
+    evaluation = compare(make_fleet(runs, threshold), always([40.0]))
+    scored = [row for row in evaluation.predictions if row["scored"]]
+    assert [(row["cycle"], row["true_rul"]) for row in scored] == [(30, 30), (30, 80)]
+    assert evaluation.summary["fixed"]["rul_error"] == pytest.approx((10 / 30 + 40 / 80) / 2)
+    assert not any("last row was taken" in note for note in evaluation.notes)
+
+
+def test_a_spike_past_the_threshold_does_not_end_a_life():
+    run = line(100)
+    run.features[55] = 101
+    evaluation = compare(make_fleet([run], 100), always([40.0]))
+    assert {row["cycle"] + row["true_rul"] for row in evaluation.predictions} == {100}
+    assert any("spike" in note for note in evaluation.notes)
+
+
+def test_similar_lives_follow_the_past_units_that_this_one_resembles():
+    def curve(name, life, power):
+        return make_run(name, range(life + 2), 100 * (np.arange(life + 2) / life) ** power)
+
+    predict = similar_lives(make_fleet([curve("knee", 100, 4), curve("straight", 300, 1)], 100))
+    for life, power in ((120, 4), (250, 1)):
+        forecast = predict(curve("new", life, power), [70], []).forecasts[70]
+        assert forecast.median == pytest.approx(life - 70, rel=0.08)
+
+
+def test_folds_on_several_cores_give_the_same_evaluation_and_the_same_errors():
+    fleet = make_fleet([line(90), line(100), line(110)], 100)
+    calibration = calibration_from_document(WIENER)
+    serial, parallel = (evaluate(fleet, calibration, protocol=Protocol(jobs=n)) for n in (1, 2))
+    assert serial == parallel
+
+    def refuse(others):
+        raise InputError(f"in process {os.getpid()}.")
+
+    with pytest.raises(InputError, match="with unit 90 left out: in process") as refusal:
+        evaluate(fleet, refit=refuse, protocol=Protocol(jobs=2))
+    assert sys.platform != "linux" or f" {os.getpid()}." not in str(refusal.value)

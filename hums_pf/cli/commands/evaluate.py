@@ -1,4 +1,4 @@
-"""Score RUL predictions against the true ends of life, beside two simpler predictors.
+"""Score RUL predictions against the true ends of life, beside three simpler predictors.
 
 With --calib that calibration is scored as it is. Without it, a calibration is fitted with each
 unit left out in turn and scored on that unit. A prediction sees only the rows before it.
@@ -23,6 +23,7 @@ from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import InputError
 from hums_pf.ground.evaluation.file import FIGURES, Evaluation, figure_text, save_evaluation
 from hums_pf.ground.evaluation.protocol import Protocol, evaluate
+from hums_pf.ground.parallel import usable_cores
 from hums_pf.ground.runs import Fleet, make_fleet
 
 EXAMPLE = """
@@ -39,12 +40,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="OUT", help="also save it all as JSON, for `report`"
     )
     group = parser.add_argument_group("scoring")
-    group.add_argument(
+    moments = group.add_mutually_exclusive_group()
+    moments.add_argument(
         "--at",
         type=_percentages,
         default=Protocol.fractions,
         metavar="P,P",
         help="percentages of life at which to predict (default: 20,40,60,80)",
+    )
+    moments.add_argument(
+        "--ages",
+        type=_ages,
+        default=(),
+        metavar="N,N",
+        help="predict at these cycles since each unit's first row instead",
+    )
+    group.add_argument(
+        "--jobs",
+        type=options.whole_number(1, 1024),
+        metavar="N",
+        help="folds to work on at once (default: one for each core)",
     )
     group.add_argument(
         "--folds",
@@ -82,7 +97,16 @@ def run(args: argparse.Namespace) -> int:
         fleet,
         calibration,
         refit=None if calibration else lambda others: fit_as_asked(others, args).calibration,
-        protocol=Protocol(args.at, args.folds, args.alpha, level, args.use_gauge, progress=True),
+        protocol=Protocol(
+            args.at,
+            args.folds,
+            args.alpha,
+            level,
+            args.use_gauge,
+            progress=True,
+            ages=args.ages,
+            jobs=args.jobs or usable_cores(),
+        ),
         seed=args.seed,
         particles=args.particles,
     )
@@ -107,6 +131,13 @@ def _percentages(text: str) -> tuple[float, ...]:
         raise argparse.ArgumentTypeError("expected percentages, such as 25,50,75") from None
 
 
+def _ages(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(sorted({float(part) for part in text.split(",")}))
+    except ValueError:
+        raise argparse.ArgumentTypeError("expected numbers of cycles, such as 100,200") from None
+
+
 def _own_threshold(calibration: Calibration, fleet: Fleet) -> float | None:
     """What the calibration calls failure, in the indicator's units. A zone names no one value."""
     hazard = calibration.hazards[0]
@@ -115,7 +146,7 @@ def _own_threshold(calibration: Calibration, fleet: Fleet) -> float | None:
     if fleet.gauged:
         origin = calibration.measurement.gauge_falls_from
         return float(hazard.median if origin is None else f"{origin - hazard.median:.12g}")
-    if len(calibration.feature_columns) > 1:
+    if calibration.front_end and len(calibration.front_end.columns) > 1:
         return None
     return float(f"{calibration.measurement.map.feature_of(hazard.median):.12g}")
 
@@ -125,10 +156,15 @@ def _heading(evaluation: Evaluation) -> str:
     end = "the last row"
     if setup["threshold"] is not None:
         end = f"{setup['indicator']} = {setup['threshold']:g}"
-    moments = ", ".join(f"{100 * fraction:g}" for fraction in setup["fractions"])
+    moments = ", ".join(f"{100 * fraction:g}" for fraction in setup["fractions"]) + " % of it"
+    if setup["ages"]:
+        moments = "ages " + ", ".join(f"{age:g}" for age in setup["ages"])
+    if setup["cut_short"]:
+        end += ", or where true_rul says"
+        moments += "" if setup["ages"] else " (a cut run's last row)"
     return (
-        f"{evaluation.source}: {evaluation.method}. Life ends at {end}; predictions at {moments} % "
-        f"of it, with {100 * setup['level']:g} % intervals."
+        f"{evaluation.source}: {evaluation.method}. Life ends at {end}; predictions at {moments}, "
+        f"with {100 * setup['level']:g} % intervals."
     )
 
 

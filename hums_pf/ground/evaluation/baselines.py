@@ -9,7 +9,9 @@ from scipy.special import ndtri, stdtrit
 from hums_pf import Calibration
 from hums_pf.ground import kalman
 from hums_pf.ground.evaluation.predictors import Forecast, Predictor, Track
+from hums_pf.ground.life_shapes import past_life
 from hums_pf.ground.runs import Fleet, Run, first_crossing, net_change
+from hums_pf.prognosis.experience.similar_lives import SimilarLives
 from hums_pf.support.arrays import Floats
 
 _KALMAN_LAWS = ("linear", "exponential", "power", "table", "paris", "paris-two-tip")
@@ -49,6 +51,46 @@ def fleet_average(others: Fleet, level: float = 0.95) -> Predictor | None:
             past = sign * run.feature[: row + 1]
             past = past[np.isfinite(past)]
             forecasts[row] = forecast(past[-1] if past.size else -math.inf)
+        return Track(forecasts, {})
+
+    return predict
+
+
+def similar_lives(others: Fleet, level: float = 0.95) -> Predictor | None:
+    """The life left of the other failed units, each played at many speeds and weighted by how
+    closely its feature followed this unit's. None if no other unit failed."""
+    ends = [(run, others.end_of_life(run)) for run in others.runs]
+    failed = [
+        (run, float(end - run.cycle[0]))
+        for run, end in ends
+        if end is not None and end > run.cycle[0] and np.isfinite(run.feature).any()
+    ]
+    swing = abs(float(np.median([net_change(run.feature) for run, _ in failed] or [0.0])))
+    if not swing:
+        return None
+    life = float(np.median([length for _, length in failed]))
+    lives = [past_life(run.cycle - run.cycle[0], run.feature / swing, at) for run, at in failed]
+
+    def forecast(similar: SimilarLives, age: float) -> Forecast:
+        similar.forecast(age)
+        if not similar.weights.any():  # the unit has outlived them all
+            return Forecast.from_samples(np.zeros(1), level)
+        order = np.argsort(similar.lengths, axis=None)
+        left = life * (similar.lengths.ravel()[order] - age)
+        shares = np.cumsum(similar.weights.ravel()[order])
+        return Forecast.from_quantiles(
+            lambda chance: left[np.searchsorted(shares, chance * shares[-1])], level
+        )
+
+    def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> Track:
+        similar = SimilarLives(lives, life)
+        ages = ((run.cycle - run.cycle[0]) / life).tolist()
+        forecasts = {}
+        for row, value in enumerate((run.feature / swing)[: max(rows, default=-1) + 1].tolist()):
+            if math.isfinite(value):
+                similar.add(ages[row], value)
+            if row in rows:
+                forecasts[row] = forecast(similar, ages[row])
         return Track(forecasts, {})
 
     return predict

@@ -23,6 +23,8 @@ FIGURES = {
     "predictions": ("predictions", False),
     "rul_error": ("mean RUL error", True),
     "rul_bias": ("mean RUL bias (+ is late)", True),
+    "log_error": ("mean |ln(RUL / true RUL)|", True),
+    "rul_rmse": ("RUL RMSE", False),
     "coverage": ("intervals that hold", True),
     "width": ("interval width / life left", True),
     "late_misses": ("late: failed before the interval", False),
@@ -41,6 +43,7 @@ FIGURES = {
     "open_ended": ("intervals past the horizon", False),
     "survivor_misses": ("intervals outlived by unfailed units", False),
 }
+_LATER_FIGURES = ("log_error", "rul_rmse")  # which the first release did not write
 _SETUP = ("threshold", "indicator", "cycle_unit", "fractions", "folds", "alpha", "level")
 _PREDICTION_NUMBERS = ("fraction", "cycle", "true_rul", "rul", "rul_mean", "rul_lo", "rul_hi")
 
@@ -101,16 +104,21 @@ def load_evaluation(path: str | os.PathLike[str]) -> Evaluation:
     for key, shape in {**shapes, "notes": list, "version": str}.items():
         if not isinstance(document.get(key), shape) or not _sound(key, document[key]):
             raise InputError(f"{path}: key {key!r} is missing or damaged; evaluate again")
+    summary = {name: _completed(figures) for name, figures in document["summary"].items()}
     predictors = [row["predictor"] for row in document["predictions"]]
     return Evaluation(
         source=document["source"],
         method=document["method"],
         setup=_in_order(document["setup"], _SETUP),
-        summary=_in_order(document["summary"], predictors),
+        summary=_in_order(summary, predictors),
         predictions=document["predictions"],
         notes=tuple(map(str, document["notes"])),
         version=document["version"],
     )
+
+
+def _completed(figures: Any) -> Any:
+    return dict.fromkeys(_LATER_FIGURES) | figures if isinstance(figures, dict) else figures
 
 
 def _in_order(table: Mapping[str, Any], first: Iterable[str]) -> dict[str, Any]:
@@ -122,7 +130,7 @@ def _in_order(table: Mapping[str, Any], first: Iterable[str]) -> dict[str, Any]:
 
 def _sound(key: str, value: Any) -> bool:
     if key == "summary":
-        return all(_has_numbers(figures, FIGURES) for figures in value.values())
+        return all(_has_numbers(_completed(figures), FIGURES) for figures in value.values())
     if key == "predictions":
         return all(
             _has_numbers(row, _PREDICTION_NUMBERS)

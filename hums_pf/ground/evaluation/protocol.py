@@ -7,6 +7,7 @@
 `compare` does the same for any predictors (see `predictors.Predictor`).
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,15 +15,23 @@ from typing import Any
 import numpy as np
 
 from hums_pf import Calibration, InputError
-from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average
+from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average, similar_lives
 from hums_pf.ground.evaluation.file import Evaluation
 from hums_pf.ground.evaluation.predictors import Predictor, monitor_predictor, prediction_rows
 from hums_pf.ground.evaluation.scores import UnitOutcome, summarise
-from hums_pf.ground.progress import with_progress
+from hums_pf.ground.life_ends import (
+    despiked,
+    is_cut_short,
+    outlives_a_spike,
+    true_end,
+    with_cut_runs_unfailed,
+)
+from hums_pf.ground.parallel import in_parallel
 from hums_pf.ground.runs import Fleet, Run
 
 PRODUCT = "hums-pf"
 FLEET_AVERAGE = "fleet average"
+SIMILAR_LIVES = "similar lives"
 KALMAN = "Kalman filter"
 LEAVE_ONE_OUT_LIMIT = 40
 DEFAULT_FOLDS = 10
@@ -43,6 +52,10 @@ class Protocol:
     level: float = 0.95
     use_gauge: bool = False  # whether predictors see a held-out unit's gauge readings
     progress: bool = False
+    # Cycles since a unit's first row, in place of `fractions`. At a share of its own life, a
+    # unit's age gives its life away to any predictor that has learnt that share.
+    ages: tuple[float, ...] = ()
+    jobs: int = 1  # processes that work on folds at once
 
 
 def evaluate(
@@ -66,10 +79,12 @@ def evaluate(
     def contenders(others: Fleet) -> dict[str, Predictor | None]:
         used = refit(others) if refit else calibration
         assert used is not None
+        rivals = simple_rivals(others, protocol.level)
         return {
             PRODUCT: monitor_predictor(used, seed, particles),
-            FLEET_AVERAGE: fleet_average(others, protocol.level),
+            FLEET_AVERAGE: rivals[FLEET_AVERAGE],
             KALMAN: extended_kalman(used),
+            SIMILAR_LIVES: rivals[SIMILAR_LIVES],
         }
 
     evaluation = compare(fleet, contenders, protocol)
@@ -88,40 +103,60 @@ def evaluate(
     return replace(evaluation, method=method, setup=setup, notes=tuple(notes))
 
 
+def simple_rivals(others: Fleet, level: float = 0.95) -> dict[str, Predictor | None]:
+    """The predictors that need no calibration."""
+    others = others.with_runs(map(despiked, others.runs))
+    return {
+        FLEET_AVERAGE: fleet_average(others, level),
+        SIMILAR_LIVES: similar_lives(others, level),
+    }
+
+
 def compare(fleet: Fleet, contenders: Contenders, protocol: Protocol | None = None) -> Evaluation:
     """Score the predictors that `contenders` makes from each fold's training runs."""
     protocol = protocol or Protocol()
+    fleet = with_cut_runs_unfailed(fleet)
     _check(fleet, protocol)
     count = len(fleet.runs)
     folds = min(protocol.folds or (count if count <= LEAVE_ONE_OUT_LIMIT else DEFAULT_FOLDS), count)
+    splits = list(fleet.folds(folds))
     outcomes: dict[str, list[UnitOutcome]] = {}
-    for others, held_out in with_progress(fleet.folds(folds), "folds", protocol.progress):
+
+    def score_fold(index: int) -> dict[str, list[UnitOutcome]]:
+        others, held_out = splits[index]
         try:
             predictors = contenders(others)
         except InputError as error:
             left_out = ", ".join(run.name for run in held_out[:5])
             raise InputError(f"with unit {left_out} left out: {error}") from None
-        for name, predictor in predictors.items():
-            if predictor is not None:
-                tried = (_follow(fleet, run, predictor, protocol) for run in held_out)
-                outcomes.setdefault(name, []).extend(filter(None, tried))
+        return {
+            name: [one for run in held_out if (one := _follow(fleet, run, predictor, protocol))]
+            for name, predictor in predictors.items()
+            if predictor is not None
+        }
+
+    for scored in in_parallel(score_fold, folds, protocol.jobs, "folds", protocol.progress):
+        for name, units in scored.items():
+            outcomes.setdefault(name, []).extend(units)
     order = {run.name: place for place, run in enumerate(fleet.runs)}
     predictions = [
         {"predictor": name, **row}
         for name, units in outcomes.items()
         for outcome in sorted(units, key=lambda outcome: order[outcome.unit])
-        for row in outcome.rows(protocol.fractions)
+        for row in outcome.rows()
     ]
     summary = {
-        name: summarise(units, protocol.fractions, protocol.alpha)
+        name: summarise(units, protocol.alpha)
         for name, units in outcomes.items()
-        if any(outcome.failed for outcome in units)
+        if any(outcome.failed and outcome.scored for outcome in units)
     }
     setup: dict[str, Any] = {
         "threshold": fleet.threshold,
         "indicator": fleet.indicator_name,
         "cycle_unit": fleet.names.units.get("cycle", fleet.names.cycle),
-        "fractions": list(protocol.fractions),
+        "fractions": [] if protocol.ages else list(protocol.fractions),
+        "ages": list(protocol.ages) or None,
+        "cut_short": sum(map(is_cut_short, fleet.runs)) or None,
         "folds": folds,
         "alpha": protocol.alpha,
         "level": protocol.level,
@@ -139,22 +174,41 @@ def _check(fleet: Fleet, protocol: Protocol) -> None:
         raise InputError(f"--alpha must be above 0 and at most 1, not {protocol.alpha}")
     if protocol.folds is not None and protocol.folds < 2:
         raise InputError("--folds must be at least 2")
-    ends = ((fleet.end_of_life(run), run.cycle[0]) for run in fleet.runs)
-    if not any(end is not None and end > start for end, start in ends):
+    if not all(0 < age < math.inf for age in protocol.ages):
+        raise InputError("--ages takes cycles since a unit's first row, above 0, such as 100,200")
+    ends = ((run, true_end(fleet, run)) for run in fleet.runs)
+    failed = [(run, end) for run, end in ends if end is not None and end > run.cycle[0]]
+    if not failed:
         raise InputError(
             f"{fleet.names.source}: no unit fails after its first row, so there is no true life "
-            f"to score against; give a --threshold that {fleet.indicator_name} reaches"
+            f"to score against; give a --threshold that {fleet.indicator_name} reaches, or a "
+            "column true_rul"
+        )
+    if not any(_scored_fractions(run, end, protocol) for run, end in failed):
+        raise InputError(
+            f"{fleet.names.source}: no unit that fails was still running at an age of "
+            f"{min(protocol.ages):g}; give lower --ages"
         )
 
 
+def _scored_fractions(run: Run, end: float, protocol: Protocol) -> Sequence[float]:
+    """The shares of this unit's life at which predictions count."""
+    life = end - float(run.cycle[0])
+    recorded = float(np.ptp(run.cycle))
+    if protocol.ages:
+        return [age / life for age in protocol.ages if age < life and age <= recorded]
+    return [recorded / life] if is_cut_short(run) else protocol.fractions
+
+
 def _follow(fleet: Fleet, run: Run, predictor: Predictor, protocol: Protocol) -> UnitOutcome | None:
-    failure = fleet.end_of_life(run)
+    failure = true_end(fleet, run)
     end = float(run.cycle[-1]) if failure is None else failure
     if end <= run.cycle[0]:
         return None
-    fractions: Sequence[float] = protocol.fractions
+    fractions = scored = _scored_fractions(run, end, protocol)
     if failure is not None:
-        fractions = sorted({*_TRAJECTORY, *fractions})
+        recorded = np.ptp(run.cycle) / (end - run.cycle[0])
+        fractions = sorted({*(at for at in _TRAJECTORY if at <= recorded), *scored})
     rows = dict(zip(fractions, prediction_rows(run, end, fractions), strict=True))
     gauged = np.flatnonzero(np.isfinite(run.gauge))
     gauged = gauged[:: -(-gauged.size // _MAX_DAMAGE_ROWS) or 1]
@@ -166,17 +220,26 @@ def _follow(fleet: Fleet, run: Run, predictor: Predictor, protocol: Protocol) ->
         end,
         failure is not None,
         {at: (float(run.cycle[row]), track.forecasts[row]) for at, row in rows.items()},
+        scored,
         [(damage, float(run.gauge[row])) for row, damage in track.damage.items()],
+        is_cut_short(run),
     )
 
 
 def _notes(
     fleet: Fleet, summary: Mapping[str, Mapping[str, Any]], protocol: Protocol
 ) -> tuple[str, ...]:
-    ends = [fleet.end_of_life(run) for run in fleet.runs]
+    ends = [true_end(fleet, run) for run in fleet.runs]
     scored = max((figures["units"] for figures in summary.values()), default=0)
     notes = []
-    if fleet.threshold is None:
+    if cut := sum(map(is_cut_short, fleet.runs)):
+        where = "" if protocol.ages else " Each is scored once, at its last row."
+        notes.append(f"{cut} of the runs stop early, and their true_rul gives the end.{where}")
+    if spiked := [run.name for run in fleet.runs if outlives_a_spike(fleet, run)]:
+        notes.append(
+            f"A lone spike past the threshold did not end the life of: {', '.join(spiked[:8])}."
+        )
+    if fleet.threshold is None and cut < len(ends):
         notes.append("With no threshold, a unit's last row was taken as its failure.")
     if survivors := ends.count(None):
         notes.append(
@@ -184,7 +247,8 @@ def _notes(
             "The others are the faster ones, which makes any predictor look late."
         )
     if born := len(ends) - survivors - scored:
-        notes.append(f"{born} of the units had failed on their first row and were not scored.")
+        when = "by the first of the ages" if protocol.ages else "on their first row"
+        notes.append(f"{born} of the units had ended {when} and were not scored.")
     if fleet.gauged and not protocol.use_gauge:
         notes.append("Gauge readings served as truth only: predictions did not see them.")
     if scored < 10:

@@ -11,6 +11,8 @@ from hums_pf.ground import metrics
 from hums_pf.ground.evaluation.predictors import Forecast
 from hums_pf.support.arrays import Floats
 
+_LEAST_RATIO = 0.01  # a median of 0 has no logarithm
+
 
 @dataclass(frozen=True, eq=False)
 class UnitOutcome:
@@ -21,9 +23,11 @@ class UnitOutcome:
     end: float  # the failure or, if there was none, the last row
     failed: bool
     forecasts: dict[float, tuple[float, Forecast]]  # fraction of life -> cycle, forecast
+    scored: Sequence[float]  # the fractions that count; the others only draw the trajectory
     damage: list[tuple[float, float]]  # estimated, true
+    cut_short: bool = False  # whether the rows stop before the failure
 
-    def rows(self, scored: Sequence[float]) -> Iterator[dict[str, Any]]:
+    def rows(self) -> Iterator[dict[str, Any]]:
         for fraction, (cycle, forecast) in self.forecasts.items():
             yield {
                 "unit": self.unit,
@@ -34,7 +38,7 @@ class UnitOutcome:
                 "rul_mean": _number(forecast.mean),
                 "rul_lo": _number(forecast.lower),
                 "rul_hi": _number(forecast.upper),
-                "scored": self.failed and fraction in scored,
+                "scored": self.failed and fraction in self.scored,
             }
 
 
@@ -56,16 +60,15 @@ class _Columns:
         return metrics.covered(self.lower, np.where(self.open_ended, np.inf, self.upper), self.true)
 
 
-def summarise(
-    outcomes: Sequence[UnitOutcome], fractions: Sequence[float], alpha: float
-) -> dict[str, Any]:
+def summarise(outcomes: Sequence[UnitOutcome], alpha: float) -> dict[str, Any]:
     """Means over units. The keys are described in docs/validation.md."""
-    failed = [outcome for outcome in outcomes if outcome.failed]
-    at = _Columns([(outcome, fraction) for outcome in failed for fraction in fractions])
+    failed = [outcome for outcome in outcomes if outcome.failed and outcome.scored]
+    at = _Columns([(outcome, fraction) for outcome in failed for fraction in outcome.scored])
     crps = np.array(list(map(metrics.crps, at.quantiles, at.true)))
     held = at.held()
     late = metrics.late(at.lower, at.true)
-    horizons, convergences, steadiness = np.array([_along(o, alpha) for o in failed]).T
+    along = [_along(outcome, alpha) for outcome in failed if not outcome.cut_short]
+    horizons, convergences, steadiness = np.reshape(along, (-1, 3)).T
     damage = np.array([pair for outcome in outcomes for pair in outcome.damage])
     survivors = [outcome for outcome in outcomes if not outcome.failed]
     outlived = [
@@ -78,6 +81,8 @@ def summarise(
         "predictions": at.true.size,
         "rul_error": _mean(metrics.relative_error(at.median, at.true)),
         "rul_bias": _mean(at.median / at.true - 1),
+        "log_error": _mean(np.abs(np.log(np.maximum(at.median / at.true, _LEAST_RATIO)))),
+        "rul_rmse": _number(metrics.rmse(at.median, at.true)),
         "coverage": _mean(held),
         "width": _mean(metrics.relative_width(at.lower, at.upper, at.true)),
         "late_misses": int(late.sum()),

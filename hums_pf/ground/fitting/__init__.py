@@ -23,11 +23,15 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from hums_pf.calibration import Calibration, parse_calibration
-from hums_pf.config.toml_text import to_toml
+from threadpoolctl import threadpool_limits
+
+from hums_pf.calibration import Calibration
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.correction_loop import add_loop
+from hums_pf.ground.fitting.selection.verdict import warn_of_large_error
+from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
+from hums_pf.ground.life_ends import with_cut_runs_unfailed
 from hums_pf.ground.runs import Fleet
 from hums_pf.support.display import counted
 
@@ -87,18 +91,27 @@ def fit(
     chosen = {key: option.default for key, option in known.items()} | given
     if (loop := chosen["correction_loop"]) not in (None, 1, 2):
         raise InputError(f"--correction-loop must be 1 or 2, not {loop}")
-    if len(fleet.names.features) > 1 and model != "regimes":
-        raise InputError(
-            f"--model {model} takes one feature column; combine several with `hums-pf index fit`"
-        )
     settings = Settings(model, name, level, seed, progress, chosen)
-    draft: Draft = _fitter(model).fit(fleet, settings)
-    if loop:
-        add_loop(draft, fleet, settings)
+    fleet = with_cut_runs_unfailed(fleet)
+    # The matrices are small, so more BLAS threads would only wait for each other.
+    with threadpool_limits(1):
+        draft = _draft(fleet, settings)
     header = [*draft.findings, *(f"WARNING: {warning}" for warning in draft.warnings)]
-    text = to_toml(draft.document, {**draft.comments, "": "\n".join(header)})
-    calibration = parse_calibration(text, f"the calibration fitted to {fleet.names.source}")
+    calibration = checked(draft.document, fleet, {**draft.comments, "": "\n".join(header)})
     return Fit(calibration, tuple(draft.findings), tuple(draft.warnings))
+
+
+def _draft(fleet: Fleet, settings: Settings) -> Draft:
+    if len(fleet.names.features) > 1 and settings.model != "regimes":
+        raise InputError(
+            f"--model {settings.model} takes one feature column; combine several with "
+            "`hums-pf index fit`"
+        )
+    draft: Draft = _fitter(settings.model).fit(fleet, settings)
+    if settings.options["correction_loop"]:
+        add_loop(draft, fleet, settings)
+    warn_of_large_error(draft, fleet)
+    return draft
 
 
 def model_options(model: str) -> dict[str, Option]:

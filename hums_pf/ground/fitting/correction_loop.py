@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from hums_pf import Calibration, InputError, Monitor
-from hums_pf.calibration import calibration_from_document
 from hums_pf.ground.evaluation.predictors import monitor_predictor
 from hums_pf.ground.evaluation.protocol import Protocol, compare
 from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet, Run
@@ -45,7 +45,7 @@ Scores = Mapping[str, Any]
 
 def add_loop(draft: Draft, fleet: Fleet, settings: Settings) -> None:
     loop = settings.options["correction_loop"]
-    plain = _with_loop(draft, None)
+    plain = _with_loop(draft, fleet, None)
     if not plain.model.has_alpha:
         raise InputError(f"--model {settings.model} has no growth factor for a loop to correct")
     errors = np.abs(_prediction_errors(draft, fleet, settings.seed))
@@ -57,7 +57,9 @@ def add_loop(draft: Draft, fleet: Fleet, settings: Settings) -> None:
     candidates = list(_candidates(loop, errors, fleet, plain))
     if failed := _trial_runs(fleet):
         tables = with_progress([None, *candidates], "correction loops", settings.progress)
-        without, *scores = (_try(_with_loop(draft, t), fleet, failed, settings) for t in tables)
+        without, *scores = (
+            _try(_with_loop(draft, fleet, t), fleet, failed, settings) for t in tables
+        )
         best = min(range(len(scores)), key=lambda place: _cost(scores[place]))
         chosen = candidates[best]
         _describe(draft, chosen, len(failed), without, scores[best])
@@ -75,15 +77,15 @@ def change_pace(run: Run, since: float, pace: float) -> Run:
     return replace(run, cycle=np.where(run.cycle > since, later, run.cycle))
 
 
-def _with_loop(draft: Draft, table: Table | None) -> Calibration:
+def _with_loop(draft: Draft, fleet: Fleet, table: Table | None) -> Calibration:
     document = draft.document | ({"correction": table} if table else {})
-    return calibration_from_document(document, "a trial calibration")
+    return checked(document, fleet)
 
 
 def _prediction_errors(draft: Draft, fleet: Fleet, seed: int) -> Floats:
     """As a loop sees them, from one that never acts."""
-    own_walk_sd = max(_with_loop(draft, None).model.dynamics(1).walk_sd, 1e-30)
-    idle = _with_loop(draft, {"loop": 1, "threshold": 1e30, "max_walk_sd": own_walk_sd})
+    own_walk_sd = max(_with_loop(draft, fleet, None).model.dynamics(1).walk_sd, 1e-30)
+    idle = _with_loop(draft, fleet, {"loop": 1, "threshold": 1e30, "max_walk_sd": own_walk_sd})
     errors = []
     for run in _spread_over(fleet.runs, 5 * _TRIAL_UNITS, 10 * _TRIAL_ROWS):
         monitor = Monitor(idle, seed, _PARTICLES)

@@ -181,3 +181,25 @@ def test_runs_that_cannot_be_fitted_are_refused_by_cause(values, threshold, caus
 def test_a_load_column_of_zeros_is_refused_because_nothing_would_ever_grow():
     with pytest.raises(InputError, match="zero on every row"):
         fit(make_fleet([make_run("a", range(4), range(4), load=[0] * 4)], 3))
+
+
+@pytest.mark.parametrize("model", ["auto", "arima"])
+def test_a_refusal_names_the_users_line_and_no_key_of_a_calibration(model):
+    runs = [straight(str(rate), rate) for rate in (0.9, 1.0, 1.1)]
+    runs = [replace(run, line=30 * at + np.arange(2, 32)) for at, run in enumerate(runs)]
+    runs[1].cycle[-1] = 1e40
+    with pytest.raises(InputError, match=r"line 61: cycle is 1e\+40") as refusal:
+        fit(make_fleet(runs, 40), model)
+    assert "calibration" not in str(refusal.value)
+
+
+def test_the_readings_are_not_blamed_when_a_simple_rival_does_well_on_them():
+    def run(life):
+        way = np.arange(life + 1) / life
+        return make_run(str(life), range(life + 1), np.maximum(0.01 * way, 50 * way - 49))
+
+    result = fit(make_fleet(map(run, range(95, 105)), 1), "linear")
+    (warning,) = (warning for warning in result.warnings if "was off by" in warning)
+    assert "a simple rival" in warning
+    assert "better indicator" not in warning
+    assert len(repr(result)) < 120

@@ -4,17 +4,16 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import median_filter
 from scipy.optimize import isotonic_regression
 
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.prepare.map_fit import IDENTITY, damages_of, features_of, fit_map
 from hums_pf.ground.runs import Fleet, Run, first_crossing, net_change
+from hums_pf.ground.spikes import without_spikes
 from hums_pf.smc.measurement import MeasurementMap
 from hums_pf.support.arrays import Floats
 
 MIN_READINGS = 3
-_SPIKE_SIGMAS = 8.0
 _OVERRUN = 0.5  # of the way to failure: what a unit does further past it says little of its life
 
 
@@ -111,16 +110,24 @@ def roughness(cycle: Floats, values: Floats) -> Floats:
     return (values[1:-1] - line) / np.sqrt(1 + share**2 + (1 - share) ** 2)
 
 
+def place_of(run: Run, row: int) -> str:
+    """Where the user can find a row."""
+    if run.line is None:
+        return f"unit {run.name}, cycle {run.cycle[row]:.12g}"
+    return f"line {run.line[row]}"
+
+
 def _usable(fleet: Fleet) -> tuple[Fleet, list[str]]:
     runs = []
     short = []
-    spikes = 0
+    spikes: list[str] = []
     for run in fleet.runs:
         if np.isfinite(run.feature).sum() < MIN_READINGS:
             short.append(run.name)
             continue
-        features = np.column_stack([_without_spikes(column) for column in run.features.T])
-        spikes += int(np.isnan(features).sum() - np.isnan(run.features).sum())
+        features = np.column_stack([without_spikes(column) for column in run.features.T])
+        lost = (np.isnan(features) & ~np.isnan(run.features)).any(axis=1)
+        spikes += [place_of(run, row) for row in np.flatnonzero(lost).tolist()]
         runs.append(replace(run, features=features))
     if not runs:
         raise InputError(f"{fleet.names.source}: no unit has the {MIN_READINGS} readings needed")
@@ -134,27 +141,12 @@ def _usable(fleet: Fleet) -> tuple[Fleet, list[str]]:
             + (", ..." if len(short) > 5 else ".")
         )
     if spikes:
-        notes.append(f"Isolated spikes were set aside, as the Monitor would: {spikes} in all.")
+        notes.append(
+            f"Isolated spikes were set aside, as the Monitor would: {len(spikes)} in all, at "
+            + "; ".join(spikes[:5])
+            + ("; ..." if len(spikes) > 5 else ".")
+        )
     return fleet.with_runs(runs), notes
-
-
-def _without_spikes(values: Floats) -> Floats:
-    """NaN for one or two readings far from a neighbourhood that agrees with itself."""
-    rows = np.flatnonzero(np.isfinite(values))
-    if rows.size < 8:
-        return values
-    known = values[rows]
-    # A running median reproduces a monotone series exactly, so steep growth is never a spike.
-    trend = median_filter(known, 5, mode="nearest")
-    steps = np.abs(np.diff(known, prepend=known[1]))
-    scale = np.maximum(median_filter(steps, 21, mode="mirror"), np.median(steps))
-    scale = np.maximum(scale, 0.005 * np.ptp(trend[2:-2]))
-    spikes = np.abs(known - trend) > _SPIKE_SIGMAS * scale
-    # The first row has no past to agree with, and the last may be the failure itself.
-    spikes[0] = abs(known[0] - trend[2]) > max(np.ptp(trend[2:]), _SPIKE_SIGMAS * scale[0])
-    cleaned = values.copy()
-    cleaned[rows[spikes]] = np.nan
-    return cleaned
 
 
 def _origin(fleet: Fleet) -> float:

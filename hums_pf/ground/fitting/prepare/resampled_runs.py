@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from hums_pf.errors import InputError
-from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, summarise_fleet
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, place_of, summarise_fleet
 from hums_pf.ground.fitting.prepare.load_history import LoadHistory
 from hums_pf.ground.fitting.prepare.map_fit import damages_of
 from hums_pf.ground.fitting.prepare.rounding import rounded
@@ -16,6 +16,7 @@ from hums_pf.support.arrays import Floats
 
 _GAUGES_FOR_A_SERIES = 8
 _DAMAGE_BANDS = 8
+_MOST_LIVES = 1000  # in one run, which is resampled at steps that suit a typical life
 _BARELY_BEGUN = 0.15  # of a life
 
 
@@ -62,6 +63,13 @@ def read_history(fleet: Fleet) -> History:
     paths = []
     for run, path in zip(seen.runs, seen.paths, strict=True):
         clock = np.cumsum(_usage(run, usage, exponent))
+        if clock[-1] > _MOST_LIVES * seen.life:
+            row = int(np.argmax(np.diff(clock))) + 1
+            raise InputError(
+                f"{fleet.names.source}, {place_of(run, row)}: {fleet.names.cycle} is "
+                f"{run.cycle[row]:g}, and the usage up to it is over {_MOST_LIVES} typical lives; "
+                "correct or remove the row"
+            )
         damage = run.gauge if exact else damages_of(seen.sensor, run.feature)
         rows = np.flatnonzero(np.isfinite(damage))
         rows = rows[np.diff(clock[rows], prepend=-1.0) > 0]  # idle rows add nothing
@@ -89,7 +97,7 @@ def _usage(run: Run, usage: LoadHistory, exponent: float) -> Floats:
     return np.asarray(factor * np.diff(run.cycle, prepend=run.cycle[0]))
 
 
-def _load_exponent(seen: FleetSummary, usage: LoadHistory) -> float:
+def _load_exponent(seen: FleetSummary, place_of, usage: LoadHistory) -> float:
     """Poisson regression of growth on usage, with a rate of its own for each band of damage."""
     growth = np.concatenate([np.diff(path, prepend=path[0]) for path in seen.paths])
     # Placed by the middle of its growth, or a row that grew fast would start in a slow band.

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hums_pf.calibration import calibration_from_document
 from hums_pf.ground import metrics
 from hums_pf.ground.evaluation.predictors import Forecast, monitor_predictor, prediction_rows
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
+from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Run
 from hums_pf.support.arrays import Floats
@@ -55,7 +55,7 @@ def try_out(
             document = {**document, "hazard": [hazard]}
             end = float(run.cycle[row])
         if end > run.cycle[0]:
-            calibration = calibration_from_document(document, "a trial calibration")
+            calibration = checked(document, summary.fleet)
             blind = replace(run, gauge=np.full(run.cycle.size, np.nan))
             rows = sorted(set(prediction_rows(run, end, _FRACTIONS)))
             forecasts = monitor_predictor(calibration, seed, _PARTICLES)(blind, rows, ()).forecasts

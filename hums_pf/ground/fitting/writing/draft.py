@@ -33,6 +33,7 @@ class Draft:
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     origin: float | None = None  # for a falling indicator: damage = origin - indicator
+    held_out_error: float | None = None  # mean relative error of the RUL, if units were held out
 
     def put(self, key: str, value: Any, comment: str = "") -> None:
         """Set "table" or "table.key", and the comment above it."""

@@ -1,0 +1,150 @@
+"""The [experience] table: what past lives add to the growth law. docs/experience.md has the method.
+
+Its times are cycles at the nominal load.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hums_pf.calibration.hazard import Hazard
+from hums_pf.config.section import Section
+from hums_pf.errors import printable
+
+# These bound the work of a row and of a forecast.
+MAX_LIVES = 200
+MAX_CASES = 1000
+MAX_COLUMNS = 32
+SHAPE_KNOTS = 49
+OWN_CUES = 9  # from the age, the law's forecast and the feature
+CUES_PER_COLUMN = 2
+
+Matrix = Sequence[Sequence[float]]
+
+
+@dataclass(frozen=True)
+class PastLife:
+    """`shape[k]` is the share of the way to failure that the feature had gone at the age
+    `cycles * (k / 48) ** 2`. The knots crowd at the start, where running-in is quick."""
+
+    cycles: float
+    shape: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A further sensor or condition. A value outside `low` to `high` counts as missing."""
+
+    name: str
+    low: float
+    high: float
+    absolute_zero: float | None = None  # given for a temperature, which then enters as 1 / T
+
+    def scaled(self, value: float) -> float:
+        """From 0 at `low` to 1 at `high`; NaN outside them."""
+        if not self.low <= value <= self.high:
+            return float("nan")
+        share = (value - self.low) / (self.high - self.low)
+        if self.absolute_zero is None:
+            return share
+        return share * (self.high - self.absolute_zero) / (value - self.absolute_zero)
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Kernel ridge regression of ln(true RUL / the law's RUL) on standardised cues."""
+
+    centre: Sequence[float]
+    scale: Sequence[float]
+    constant: float
+    slopes: Sequence[float]
+    cases: Matrix
+    weights: Sequence[float]
+    stand_ins: Matrix  # for each cue of a further column, its slopes on the unit's own cues
+
+
+@dataclass(frozen=True)
+class Experience:
+    zone: int  # the hazard zone at which the past lives ended
+    life: float
+    feature_start: float
+    feature_end: float
+    feature_column: str
+    columns: Sequence[Column]
+    lives: Sequence[PastLife]
+    similar_weight: float
+    usual_misfit: float
+    spread: float
+    spread_alone: float  # with every further column missing
+    regression: Regression
+
+
+def read_experience(root: Section, hazards: Sequence[Hazard]) -> Experience | None:
+    if "experience" not in root:
+        return None
+    table = root.section("experience")
+    columns = []
+    if "column" in table:
+        if "index" in root or "component" in root:
+            table.fail("column", "cannot stand beside [index] or [component]; keep one")
+        columns = [_read_column(each) for each in table.sections("column", at_most=MAX_COLUMNS)]
+    start, end = table.numbers("feature", length=2)
+    if abs(end - start) < 1e-30:
+        table.fail("feature", "must differ between the start of a life and its end")
+    failure = table.number("failure_damage")
+    zones = [
+        at
+        for at, zone in enumerate(hazards)
+        if abs(zone.median - failure) <= 1e-9 * (abs(zone.lower) + abs(zone.upper))
+    ]
+    spread = table.number("spread", at_least=1e-3, at_most=10)
+    experience = Experience(
+        zone=zones[0] if zones else -1,
+        life=table.number("life", at_least=1e-20),
+        feature_start=start,
+        feature_end=end,
+        feature_column=table.text("feature_column", "feature"),
+        columns=columns,
+        lives=[
+            PastLife(
+                each.number("cycles", at_least=1e-20), each.numbers("shape", length=SHAPE_KNOTS)
+            )
+            for each in table.sections("past_life", at_most=MAX_LIVES)
+        ],
+        similar_weight=table.number("similar_weight", at_least=0, at_most=1),
+        usual_misfit=table.number("usual_misfit", above=0),
+        spread=spread,
+        spread_alone=table.number("spread_alone", spread, at_least=1e-3, at_most=10),
+        regression=_read_regression(table.section("regression"), len(columns)),
+    )
+    if not zones:
+        logging.getLogger(__name__).warning(
+            "%s: [experience] is not used, because its lives ended at damage %g and no hazard zone "
+            "is centred there; fit again with the new threshold",
+            printable(root.source),
+            failure,
+        )
+    return experience
+
+
+def _read_column(table: Section) -> Column:
+    low = table.number("low")
+    zero = table.number("absolute_zero", below=low) if "absolute_zero" in table else None
+    return Column(table.text("name"), low, table.number("high", above=low), zero)
+
+
+def _read_regression(table: Section, columns: int) -> Regression:
+    further = CUES_PER_COLUMN * columns
+    cues = OWN_CUES + further
+    weights = table.numbers("weights")
+    if not 1 <= len(weights) <= MAX_CASES:
+        table.fail("weights", f"needs from 1 to {MAX_CASES:,} entries, not {len(weights):,}")
+    return Regression(
+        centre=table.numbers("centre", length=cues),
+        scale=table.numbers("scale", length=cues, above=1e-30),
+        constant=table.number("constant"),
+        slopes=table.numbers("slopes", length=cues),
+        cases=table.matrix("cases", len(weights), cues),
+        weights=weights,
+        stand_ins=table.matrix("stand_ins", further, OWN_CUES) if further else (),
+    )
