@@ -12,7 +12,7 @@ from hums_pf.logs.unit_names import UnitNames
 from hums_pf.tables import Column, Row, Table, open_table
 from hums_pf.tables.frame import Frame
 from hums_pf.tables.names import words
-from hums_pf.tables.numbers import is_missing
+from hums_pf.tables.numbers import is_infinite, is_missing
 from hums_pf.tables.source import quoted
 from hums_pf.tables.times import is_date, is_time_of_day, seconds_in
 
@@ -170,14 +170,20 @@ def _wide_readings(
     silent = dict.fromkeys(units)
     for row in chain([first], rows):
         load = row.number(at["load"]) if "load" in at else None
-        for unit, index in units.items():
-            if (feature := row.number(index)) is not None:
+        for unit, index in list(units.items()):
+            if unit in silent and _is_remark(row.cells[index]):
+                del units[unit]  # it stays among the silent, which are named at the end
+            elif (feature := row.number(index)) is not None:
                 silent.pop(unit, None)
                 yield Reading(clock.cycle(row, unit), feature, load, None, unit, row.line)
-    if len(silent) == len(units):
+    if units.keys() <= silent.keys():
         raise table.source.error(None, "has no column with readings of a unit")
     if silent:
         table.source.note(None, f"no readings under {', '.join(map(quoted, list(silent)[:10]))}")
+
+
+def _is_remark(cell: str) -> bool:
+    return not (is_missing(cell) or is_infinite(cell) or any(map(str.isdigit, cell)))
 
 
 def _several(row: Row, indices: list[int]) -> tuple[float, ...] | None:

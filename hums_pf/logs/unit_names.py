@@ -46,7 +46,9 @@ class UnitNames:
         if spelling in self._by_spelling:
             return self._by_spelling[spelling]
         look = visible_name(spelling)
-        name = unicodedata.normalize("NFC", spelling) if spelling.isprintable() else look
+        # Joiners belong to the spelling of Persian, Indic scripts and emoji.
+        plain = spelling if look.isascii() else spelling.replace("\u200c", "").replace("\u200d", "")
+        name = unicodedata.normalize("NFC", spelling) if plain.isprintable() else look
         letters = look.casefold().replace(" ", "")
         if look in self._by_look:
             name = self._by_look[look]

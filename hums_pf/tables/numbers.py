@@ -58,6 +58,10 @@ def is_missing(cell: str) -> bool:
     return _tidy(cell) in MISSING
 
 
+def is_infinite(cell: str) -> bool:
+    return _tidy(cell).lstrip("+-") in _INFINITE
+
+
 def is_ambiguous(cell: str) -> bool:
     return len(set(readings(cell).values())) > 1
 
@@ -106,7 +110,7 @@ class NumberColumn:
         text = _tidy(cell)
         if text in MISSING:
             return None
-        if text.lstrip("+-") in _INFINITE:
+        if is_infinite(cell):
             return -math.inf if text[0] == "-" else math.inf
         values = readings(cell)
         if not values:

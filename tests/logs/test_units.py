@@ -32,3 +32,8 @@ def test_a_column_for_each_unit_is_read_with_the_option_that_the_error_names(rea
 def test_a_wide_table_must_hold_nothing_but_units(read, header, cause):
     with pytest.raises(InputError, match=cause):
         read(f"{header}\n0,1,1\n", wide=True)
+
+
+def test_a_wide_tables_remarks_are_no_unit(read, caplog):
+    assert [r.unit for r in read("cycle,A,notes\n0,1,\n1,2,oiled\n2,3,4\n", wide=True)] == ["A"] * 3
+    assert "no readings under 'notes'" in caplog.text

@@ -11,6 +11,7 @@ from hums_pf.support.formats import check_format
 
 FORMAT = 1
 KIND = "hums-pf profile"
+_STAGE_ORDER = ("decode", "filter", "forecast", "journal", "estimate_out", "acknowledged")
 STAGE_LABELS = {
     "journal": "journal write and sync",
     "estimate_out": "last byte in to estimate out",
@@ -92,7 +93,8 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
         for name, declared in Profile.__annotations__.items():
             if declared in (int, float):
                 fields[name] = declared(fields[name])
-        fields["stages"] = {name: _percentiles(each) for name, each in stored["stages"].items()}
+        stages = {name: _percentiles(each) for name, each in stored["stages"].items()}
+        fields["stages"] = {name: stages[name] for name in _STAGE_ORDER if name in stages} | stages
         fields["histogram_edges_ms"] = edges = list(map(float, stored["histogram_edges_ms"]))
         fields["histogram_counts"] = counts = list(map(int, stored["histogram_counts"]))
         if len(edges) != len(counts) + 1 or "estimate_out" not in fields["stages"]:
