@@ -12,6 +12,7 @@ from hums_pf import Monitor
 from hums_pf.cli.main import main
 from hums_pf.onboard.profiling.file import load_profile
 from hums_pf.onboard.state.checksummed import seal, unseal
+from tests.support.cli import jsonl
 from tests.support.models import reference_monitor
 
 STORED = Path(__file__).parent / "onboard" / "stored"
@@ -41,15 +42,17 @@ def test_a_snapshot():
 
 
 @pytest.mark.parametrize("stored", sorted(STORED.glob("format-*")), ids=lambda path: path.name)
-def test_a_state_folder(tmp_path, capsys, monkeypatch, stored):
-    monkeypatch.setattr("time.time", lambda: 2e9)  # the status gives ages
+def test_a_state_folder(tmp_path, capsys, stored):
     state = shutil.copytree(stored, tmp_path / "state")
 
     def shown():
         for channel in "01234":
-            assert main(["history", "--state", str(state), "--channel", channel]) == 0
-        assert main(["state", "status", "--state", str(state)]) == 0
-        return capsys.readouterr()
+            assert (
+                main(["history", "--state", str(state), "--channel", channel, "--format=jsonl"])
+                == 0
+            )
+        assert main(["state", "status", "--state", str(state), "--format", "jsonl"]) == 0
+        return jsonl(capsys.readouterr().out)
 
     before = shown()
     for path in (path for path in state.rglob("*") if path.is_file() and not path.suffix):

@@ -76,7 +76,8 @@ class Neighbours:
         if not cell.strip():
             return _WORST_MISFIT
         value = _value(cell)
-        if value in known:
+        is_first_count = len(self._columns[column]) == 1 and known == {0}  # a lone 0 has no scale
+        if value in known or is_first_count:
             return 0.0
         ratios = [value / other for other in known if value and other]
         return min([_WORST_MISFIT, *(abs(math.log(ratio)) for ratio in ratios if ratio > 0)])
