@@ -11,7 +11,9 @@ and the keywords `cycle`, `feature`, `load`, `gauge`, `unit` and `event` give ot
 import logging
 import math
 import os
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -31,6 +33,18 @@ if TYPE_CHECKING:
 _KEYWORDS = ("cycle", "feature", "load", "gauge", "unit", "event", "wide", "time_unit", "options")
 
 
+@contextmanager
+def _remedies_as_keywords() -> Iterator[None]:
+    """The reader's errors name command-line options."""
+    try:
+        yield
+    except InputError as error:
+        text = re.sub(r"--(\w+)-column(?: NAME)?", r"\1=...", str(error))
+        text = text.replace("--wide", "wide=True").replace("--time-unit", "time_unit=...")
+        raise InputError(text.replace("=... ''", "=''")) from None
+
+
+@_remedies_as_keywords()
 def fit(
     runs: Frame,
     threshold: float | None = None,
@@ -52,6 +66,7 @@ def fit(
     return result.calibration
 
 
+@_remedies_as_keywords()
 def replay(
     calibration: Calibration | str | os.PathLike[str],
     log: Frame,

@@ -11,48 +11,21 @@ from hums_pf.tables import Row, Table
 from hums_pf.tables.names import words
 from hums_pf.tables.numbers import is_missing
 from hums_pf.tables.source import quoted
-from hums_pf.tables.time_numbers import TimeNumbers, time_numbers
+from hums_pf.tables.time_numbers import time_numbers
 from hums_pf.tables.times import is_date, is_time, is_time_of_day, seconds_in
 
 CLOCK_HEADINGS = (
-    "timestamp",
-    "time stamp",
-    "datetime",
-    "date time",
-    "time",
-    "date",
-    "unix time",
-    "epoch time",
+    *("timestamp", "time stamp", "datetime", "date time", "time", "date"),
+    *("unix time", "epoch time", "epoch", "timestamp s", "timestamp ms"),
 )
 _CLOCK_WORDS = {"timestamp", "datetime", "time", "date", "unix", "epoch", "posix", "ts", "utc"}
 _DATE_WORDS = {"date", "datetime", "day", "datum", "fecha", "data"}
-_TIME_WORDS = {
-    "time",
-    "timestamp",
-    "clock",
-    "tod",
-    "zeit",
-    "uhrzeit",
-    "tijd",
-    "heure",
-    "hora",
-    "ora",
-}
-# A heading with any other word, such as "flight time", is a duration and not the time of day.
-_TIME_OF_DAY_WORDS = _TIME_WORDS | {
-    "of",
-    "day",
-    "stamp",
-    "local",
-    "utc",
-    "gmt",
-    "start",
-    "end",
-    "h",
-    "hh",
-    "mm",
-    "ss",
-}
+_TIME_WORDS = {"time", "timestamp", "clock", "tod"}
+_TIME_WORDS |= {"zeit", "uhrzeit", "tijd", "heure", "hora", "ora"}
+# With one of these, as in "flight time", the column is a duration and not the time of day.
+_DURATION_WORDS = {"flight", "flying", "block", "air", "run", "running", "engine", "operating"}
+_DURATION_WORDS |= {"elapsed", "total", "cumulative", "since", "duration", "service", "usage"}
+_MINUTE = 60.0
 
 _TimeReader = Callable[[Row], datetime | timedelta]
 
@@ -98,18 +71,17 @@ def _written_times(table: Table, first: Row, index: int, unasked: bool) -> _Time
         at
         for at, heading in enumerate(heading_words)
         if heading & _TIME_WORDS
-        and heading <= _TIME_OF_DAY_WORDS
+        and not heading & _DURATION_WORDS
         and is_time_of_day(first.cells[at])
     ]
     if times and is_date(first.cells[index]):
-        time_at = min(times, key=lambda at: abs(at - index))
-        return lambda row: row.time(index, time_at)
+        return _joined(table, index, min(times, key=lambda at: abs(at - index)))
     if index in times:
         headed = [at for at, heading in enumerate(heading_words) if heading & _DATE_WORDS]
         beside = [at for at in (index - 1, index + 1) if 0 <= at < len(first.cells)]
         others = [at for at in (*beside, *headed) if at != index]
         if dates := [at for at in others if is_date(first.cells[at])]:
-            return lambda row: row.time(dates[0], index)
+            return _joined(table, dates[0], index)
         if unasked and (days := [at for at in others if at in headed]):
             raise first.error(
                 f"{quoted(table.columns[index])} holds the time of day, but this is not a date to"
@@ -119,17 +91,25 @@ def _written_times(table: Table, first: Row, index: int, unasked: bool) -> _Time
     return (lambda row: row.time(index)) if is_time(first.cells[index]) else None
 
 
+def _joined(table: Table, date_at: int, time_at: int) -> _TimeReader:
+    if set(words(table.columns[time_at])) - _TIME_WORDS - _CLOCK_WORDS:
+        date, time = (quoted(table.columns[at]) for at in (date_at, time_at))
+        table.source.note(None, f"column {time} is read as the time of day on {date}")
+    return lambda row: row.time(date_at, time_at)
+
+
 def _numbered_times(
     table: Table, first: Row, index: int, columns: LogColumns, unit: str, unasked: bool
 ) -> _TimeReader | None:
-    """Unix time and the like, in a column whose heading or --time-unit says that it is a time."""
+    """Unix time and the like, if the heading, --time-unit or the calibration calls for a time."""
     heading = set(words(table.columns[index]))
-    if not (heading & _CLOCK_WORDS or columns.time_unit):
+    # No part lasts the thousand years that Unix seconds would be if they were read as minutes.
+    counts_long_ticks = (seconds_in(columns.expected_units.get("cycle", "")) or 0) >= _MINUTE
+    if not (heading & _CLOCK_WORDS or columns.time_unit or counts_long_ticks):
         return None
-    found = time_numbers(first.cells[index], is_date=bool(heading & {"date", "datetime"}))
-    if found is None:
+    kind = time_numbers(first.cells[index], is_date=bool(heading & {"date", "datetime"}))
+    if kind is None:
         return None
-    kind: TimeNumbers = found
     what = f"column {quoted(table.columns[index])} holds {kind.name}"
     if not unasked and not columns.time_unit and seconds_in(unit) in (None, kind.seconds):
         if seconds_in(unit) is None:

@@ -59,7 +59,9 @@ class Neighbours:
             if _FRACTION.fullmatch(rest.rstrip()) and any(pointed):
                 gain = as_written - self._misfit(f"{whole}.{rest}", at)
                 if gain > -CLEAR_GAIN:
-                    yield text, gain > CLEAR_GAIN or (all(pointed) and len(pointed) > 2)
+                    # Two equal cells may well be a feature and a gauge that agree.
+                    unlike_column = all(pointed) and len(pointed) > 2 and whole != rest
+                    yield text, gain > CLEAR_GAIN or unlike_column
 
     def _gains(self, cells: Sequence[str], shift: int) -> list[float]:
         """For each position and the end, the gain from moving the cells from there on."""

@@ -10,12 +10,14 @@ from collections import deque
 
 from hums_pf.tables.alignment import CLEAR_GAIN, Neighbours
 from hums_pf.tables.layout import SPACES, Layout
+from hums_pf.tables.names import words
 from hums_pf.tables.source import Source, quoted
 
 _FIRST_ROWS = 3  # kept as neighbours too, because each new unit starts over
 _RECENT_ROWS = 8
 _ROWS_MAKING_A_HABIT = 3
 _MOST_WARNINGS = 10
+_OCCASIONAL = {"gauge", "event", "note", "notes", "comment", "comments", "remark", "remarks"}
 _DECIMALS = re.compile(r"[-+]?\d*[.,](\d+(?:[eE][-+]?\d+)?)")
 
 
@@ -102,6 +104,8 @@ class WidthCheck:
         filled = max((at + 1 for at, cell in enumerate(cells) if cell.strip()), default=0)
         lost = [at for at in range(filled, self._width) if near.always_filled(at)]
         moved = bool(lost) and near.gain_from_gap(cells[:filled]) > CLEAR_GAIN
+        header = self._layout.header
+        missed = [header[at] for at in lost if not _OCCASIONAL.intersection(words(header[at]))]
         habit = len(rows) >= _ROWS_MAKING_A_HABIT
         remedy = "where a value is missing, keep its separator"
         if moved and habit:
@@ -110,8 +114,8 @@ class WidthCheck:
             )
         if moved:
             self._warn(line, f"{counts}, and the values seem to be in other columns; check both")
-        elif habit and lost:
-            heading = quoted(self._layout.header[lost[0]])
+        elif habit and missed:
+            heading = quoted(missed[0])
             self._warn(line, f"{counts}. It is read as having no {heading}; {remedy}")
         elif habit and filled < len(cells) < self._width:
             self._warn(line, f"{counts}, so a cell may have been left out; {remedy}")

@@ -48,7 +48,9 @@ def test_a_frame_gives_the_monitors_own_numbers(calibration):
     assert estimates["rul"].iloc[-1] == monitor.forecast().rul
 
 
-def test_an_error_names_the_row(calibration):
+def test_an_error_names_the_row_or_the_keyword(calibration):
+    with pytest.raises(InputError, match=r"use with cycle=\.\.\. and feature=\.\.\."):
+        replay(calibration, worn(1, 0.005))
     with pytest.raises(InputError, match="the table, row 2: cycle 5 comes after 9"):
         replay(calibration, pd.DataFrame({"cycle": [0, 9, 5], "feature": 1.0}))
 

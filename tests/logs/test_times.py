@@ -52,6 +52,17 @@ def test_naming_the_column_changes_nothing(read, heading, column):
     assert [r.cycle for r in read(log_of(heading), cycle=column)] == HOURS
 
 
+def test_a_time_of_day_under_a_longer_heading_is_joined_with_a_note(read, caplog):
+    log = log_of("Date,Time").replace("Date,Time", "Log Date,Log Time")
+    assert [r.cycle for r in read(log, cycle="Log Time")] == HOURS
+    assert "'Log Time' is read as the time of day on 'Log Date'" in caplog.text
+
+
+def test_unix_time_is_never_read_as_hours(read):
+    log = log_of("timestamp").replace("timestamp", "t")
+    assert [r.cycle for r in read(log, cycle="t", expected_units={"cycle": "hours"})] == HOURS
+
+
 def test_a_workbooks_date_and_time_cells_are_joined(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Date", "Time", "feature"])
