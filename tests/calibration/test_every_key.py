@@ -4,12 +4,13 @@ Each key has a line in CASES. It is tried with the key and without it, and the t
 """
 
 import math
+from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 import pytest
 
-from hums_pf import Monitor
+from hums_pf import InputError, Monitor
 from tests.support.keys import (
     CHANGES,
     REFUSED,
@@ -438,3 +439,55 @@ def test_the_key_has_its_effect(case):
         wanted = case.wanted()
         assert with_key == wanted
         assert without != wanted, "this case would pass if the key were ignored"
+
+
+# As the docs give them, for the document of the key's first case.
+DEFAULTS = {
+    "model.step": 0,
+    "model.offset (exponential)": 0,
+    "model.offset (power)": 0,
+    "model.step (arima)": 1,
+    "model.constant_sd (arima)": 0,
+    "model.rate_sd (arima)": 0,
+    "model.probabilities (regimes)": "likelihood",
+    "model.least_membership (regimes)": 0.01,
+    "model.mixing (regimes)": 0,
+    "model.regime.duration_sd (regimes)": 100,
+    "model.regime.next_shares (regimes)": [1, 1],
+    "alpha.scale": "log",
+    "alpha.mean": 1,
+    "alpha.mean (anfis)": 1,
+    "load.exponent": 1,
+    "load.future": "planned",
+    "load.memory": 5000 / 20,
+    "measurement.beyond": "extend",
+    "measurement.gauge_sd": 5 / 200,
+    "hazard.distribution": "uniform",
+    "prognosis.level": 0.95,
+    "prognosis.method": "sampled",
+    "alert.hysteresis": 0.2,
+    "service.deadline_ms": 100,
+    "filter.particles": 1000,
+    "filter.resampler": "systematic",
+    "filter.drift": True,
+    "filter.stuck_after": 5,
+    "correction.steps": 5,
+    "correction.gain": 0.01,
+    "onset.direction": "above",
+    "onset.run_in": 0,
+}
+
+
+@pytest.mark.parametrize("name", DEFAULTS)
+def test_leaving_a_key_out_is_writing_its_documented_default(name):
+    case = next(case for case in CASES if case.name == name)
+    left_out, written = (replace(case, value=value) for value in (None, DEFAULTS[name]))
+    assert left_out.found(changed=True) == written.found(changed=True)
+
+
+@pytest.mark.parametrize(
+    "case", [case for case in CASES if case.key.endswith("sd")], ids=lambda case: case.name
+)
+def test_a_negative_sd_is_refused_by_key(case):
+    with pytest.raises(InputError, match=rf"\.{case.key.rpartition('.')[2]}: must be"):
+        replace(case, value=-1e-9, expected=CHANGES).found(changed=True)

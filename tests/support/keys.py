@@ -28,7 +28,7 @@ _SHARED_BY_RATE_LAWS = ("model.step", "model.min_damage", "model.max_damage")
 @dataclass(frozen=True)
 class Case:
     """With `key` set to `value` in `base`, `figure(calibration)` is `expected`; in `base` as it
-    stands, it is not. In an array of tables the key is the first table's."""
+    stands, it is not. In an array of tables the key is the first table's. None removes it."""
 
     key: str
     value: object
@@ -50,6 +50,8 @@ class Case:
                 table = table.setdefault(name, {})
                 table = table[0] if isinstance(table, list) else table
             table[key] = self.value
+            if self.value is None:
+                del table[key]
         return whole
 
     def found(self, changed):
