@@ -225,6 +225,7 @@ def take_stride(
     draw = work[DAMAGE_DRAW]
     rate = work[RATE]
     mid_rate = work[MID_RATE]
+    lead = work[LEAD]
     scale = settings[SCALE]
     low = settings[MIN_DAMAGE]
     high = settings[MAX_DAMAGE]
@@ -246,8 +247,13 @@ def take_stride(
             f32(2 / 3) * rate[particle], (gain - ONE) * (gain - ONE), mid_rate[particle]
         )
         growth = at_most(abs(alpha[particle]) * usage * mean_rate * cycles, _MOST_GROWTH)
-        level = relative * f32(damage[particle] * per_scale)
-        variance = fma(fma(level, level, fixed * fixed), cycles, per_growth * growth)
+        # Relative noise goes by the mean square of the damage over the stride. `gain` has already
+        # allowed for as much of its rise as the law shares.
+        start = relative * f32(damage[particle] * per_scale)
+        rise = at_most(relative * lead[particle] * growth * f32(per_scale), 1e12)
+        square = fma(start + rise, start + rise, f32(1 / 3) * rise * rise)
+        square /= at_least(gain * gain, ONE)
+        variance = fma(fma(fixed, fixed, square), cycles, per_growth * growth)
         noise = f32(scale) * gain * math.sqrt(at_most(variance, 1e12))
         noise = select(noisy & (usage > ZERO), noise, ZERO)
         spread[particle] = noise

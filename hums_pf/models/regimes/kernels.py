@@ -66,6 +66,7 @@ _OVERSAMPLING = f32(32)
 _MOST_OVERSAMPLED = f32(0.04)
 _CORRECTION_FLOOR = f32(0.125)  # keeps every correction positive
 _HUGE = f32(1e30)
+_WALK_MEAN = f32(1 / math.sqrt(3.0))
 
 
 @inlined
@@ -242,7 +243,8 @@ def grow(
         lowest, highest = settings[MIN_LASTING], settings[MAX_LASTING]
         for particle in range(span.size):
             change = at_most(walk_sd * math.sqrt(f32(span[particle])), 3.0) * walk[particle]
-            midway = exp(HALF * change)
+            # The mean of a random walk over a stride has 1 / sqrt(3) of the sd of its end.
+            midway = exp(_WALK_MEAN * change)
             speed[particle] *= midway
             steepness[particle] *= midway
             lasting[particle] = at_most(at_least(lasting[particle] + f64(change), lowest), highest)
