@@ -1,31 +1,85 @@
 """What a Monitor says about its part at one cycle."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from itertools import takewhile
 from typing import Any
 
 ALERTS = ("ok", "caution", "warning")
+TRUSTS = ("good", "check", "unreliable")
 
-# The position of a flag is its bit on the wire and in checkpoints: only ever append.
-FLAGS = {
-    "missing": "the feature was absent, NaN or infinite; the damage was predicted only",
-    "outlier": "the reading was implausible and was set aside",
-    "jump": "readings stayed far from the prediction, and the filter moved to them",
-    "drift": "readings leaned to one side, and the growth factor was reopened",
-    "stuck": "the sensor repeats one value; its readings are set aside",
-    "gap": "readings were absent for longer than a tenth of the horizon",
-    "gauge": "a gauge reading corrected the damage and the measurement map",
-    "bad_gauge": "the gauge reading was not usable and was ignored",
-    "bad_load": "the load was negative, NaN or infinite; the planned load was used",
-    "zero_load": "the load was zero, so the damage did not grow",
-    "beyond_map": "the reading lies past the ends of the measurement map",
-    "beyond_horizon": "so many particles outlive the horizon that some RUL figures are null",
-    "in_hazard_zone": "the damage has probably reached the hazard zone",
-    "damage_fell": "the readings fell and stayed low; suspect the sensor. The alert is held",
-    "healthy": "no onset of damage is confirmed yet, so there is no RUL",
-    "beyond_model": "the damage is outside the range that the growth model was made for",
+# Each flag has the trust that it leaves, and a sentence on what to do. Its position is its bit on
+# the wire and in snapshots: only ever append.
+_FLAGS = {
+    "missing": ("good", "the feature was absent, NaN or infinite; the damage was predicted only"),
+    "outlier": ("check", "the reading was implausible and was set aside; watch the next ones"),
+    "jump": ("check", "the readings stepped and the filter allowed for it; watch the next ones"),
+    "drift": ("check", "the pace changed and the growth factor was reopened; watch the next rows"),
+    "stuck": ("unreliable", "the sensor repeats one value and is not believed; mend or replace it"),
+    "gap": ("good", "readings were absent for longer than a tenth of the horizon"),
+    "gauge": ("good", "a gauge reading corrected the damage and the measurement map"),
+    "bad_gauge": ("check", "the gauge reading is not credible and was held back; check the entry"),
+    "bad_load": (
+        "check",
+        "the load is negative or far from the nominal, so the planned load was used; check its "
+        "unit, such as percent for a share",
+    ),
+    "zero_load": ("good", "the load was zero, so the damage did not grow"),
+    "beyond_map": ("good", "the reading lies past the ends of the measurement map"),
+    "beyond_horizon": (
+        "good",
+        "so many particles outlive the horizon that some RUL figures are null",
+    ),
+    "in_hazard_zone": ("good", "the damage has probably reached the hazard zone"),
+    "damage_fell": (
+        "unreliable",
+        "the readings fell, which damage cannot explain; check the sensor and read a gauge",
+    ),
+    "healthy": ("good", "no onset of damage is confirmed yet, so there is no RUL"),
+    "beyond_model": (
+        "check",
+        "the damage is outside the range that the growth model was made for; inspect the part",
+    ),
+    "unexplained": ("check", "the latest readings do not follow the law; wait for more of them"),
+    "pace_changed": ("check", "growth has lately sped up; expect the RUL to move as it settles"),
+    "unusual_pace": (
+        "check",
+        "the growth factor is far outside its prior; check that the calibration suits this part",
+    ),
+    "flat_readings": (
+        "check",
+        "the readings rose too slowly, from slow growth or a failing sensor; read a gauge",
+    ),
+    "unconfirmed_step": (
+        "check",
+        "the readings stepped towards failure and were followed; read a gauge to settle it",
+    ),
+    "sensor_failed": (
+        "unreliable",
+        "the latest readings were all set aside; mend or replace the sensor",
+    ),
+    "unread": ("check", "no reading for a tenth of a typical life; take one, or read a gauge"),
+    "unsettled_gauge": ("check", "a gauge reading disagrees with the features; read it again"),
+    "repeated_gauge": (
+        "good",
+        "the gauge repeats its last value and was ignored; leave it empty between inspections",
+    ),
+    "load_off_plan": (
+        "good",
+        "the load departs from the plan, and the more damaging is forecast; revise the plan",
+    ),
+    "inspection_due": ("good", "by usage alone the part is due for inspection; read a gauge"),
+    "repaired": ("good", "the part was repaired, so the damage starts afresh"),
 }
+FLAGS = {name: sentence for name, (_, sentence) in _FLAGS.items()}
 FLAG_BITS = {name: 1 << position for position, name in enumerate(FLAGS)}
+FLAG_TRUST = {name: trust for name, (trust, _) in _FLAGS.items()}
+
+
+def trust_of(flags: Iterable[str]) -> str:
+    """The least trust that any of these flags leaves."""
+    return max((FLAG_TRUST.get(flag, "check") for flag in flags), key=TRUSTS.index, default="good")
+
 
 TABLE_COLUMNS = (
     "unit",
@@ -37,7 +91,9 @@ TABLE_COLUMNS = (
     "rul_lo",
     "rul_hi",
     "p_fail_soon",
+    "inspect_in",
     "alert",
+    "trust",
     "flags",
 )
 
@@ -90,6 +146,18 @@ class Estimate:
     alpha: float | None
     zones: Mapping[str, ZoneEstimate] = field(default_factory=dict)
     details: Mapping[str, float | None] = field(default_factory=dict)  # the model's own figures
+    trust: str = "good"
+    inspect_in: float | None = None  # cycles until an inspection is due by usage alone
+
+    def __repr__(self) -> str:
+        rul, low, high = (
+            "None" if life is None else f"{life:.4g}"
+            for life in (self.rul, self.rul_lo, self.rul_hi)
+        )
+        return (
+            f"Estimate(cycle={self.cycle}, damage={self.damage:.4g}, rul={rul} [{low}, {high}], "
+            f"alert={self.alert!r}, trust={self.trust!r}, flags={self.flags})"
+        )
 
     def as_row(self) -> dict[str, Any]:
         """A flat, JSON-ready row, whose keys depend on the calibration alone."""
@@ -98,8 +166,11 @@ class Estimate:
         for name, zone in list(self.zones.items())[1:]:
             row.update({f"{figure}_{name}": getattr(zone, figure) for figure in _ZONE_FIGURES})
         row.update(self.details)
+        # Last, so that the columns of the first release keep their places.
+        row["trust"] = self.trust
+        row["inspect_in"] = self.inspect_in
         return row
 
 
-_FLAT_FIELDS = tuple(f.name for f in fields(Estimate) if f.name not in ("zones", "details"))
+_FLAT_FIELDS = tuple(takewhile(lambda name: name != "zones", (f.name for f in fields(Estimate))))
 _ZONE_FIGURES = ("rul", "rul_lo", "rul_hi", "p_outlives_horizon", "p_fail_soon")

@@ -11,6 +11,7 @@ from typing import Any
 from hums_pf.calibration import settings
 from hums_pf.calibration.correction import Correction, read_correction
 from hums_pf.calibration.hazard import Hazard, read_hazards
+from hums_pf.calibration.pace import Pace, read_pace
 from hums_pf.calibration.shipped import shipped_names, shipped_path
 from hums_pf.config.section import Section, nearest
 from hums_pf.config.toml_text import parse_toml, read_toml, to_toml
@@ -47,6 +48,25 @@ class Calibration:
     front_end: FrontEnd | None
     fit: settings.FitRecord
     deadline_ms: float
+    pace: Pace
+    inspection_risk: float
+
+    def __repr__(self) -> str:
+        zones = ", ".join(f"{zone.name} at {zone.median:g}" for zone in self.hazards)
+        return (
+            f"<Calibration {self.name!r}: {self.document['model']['kind']} model, from "
+            f"{self.prior.damage:g} {self.units.damage} to {zones}, in about "
+            f"{self.pace.life:.3g} {self.units.cycle}>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy or a pickle is made from the text, since a model holds compiled code."""
+        return parse_calibration, (self.text, self.source)
+
+    @property
+    def life_usage(self) -> float:
+        """A typical life, in cycles at the nominal load."""
+        return self.pace.life * (self.load.planned_factor or 1.0)
 
     @property
     def load(self) -> Load:
@@ -94,6 +114,7 @@ def _check(document: Mapping[str, Any], text: str, source: str) -> Calibration:
     scope = _scope(prior, hazards, prognosis.horizon)
     model = read_model(root, scope)
     service = root.section("service", required=False)
+    inspection = root.section("inspection", required=False)
     values = {
         "name": root.text("name"),
         "description": root.text("description", ""),
@@ -105,6 +126,8 @@ def _check(document: Mapping[str, Any], text: str, source: str) -> Calibration:
         "front_end": read_front_end(root),
         "fit": settings.read_fit_record(root),
         "deadline_ms": service.number("deadline_ms", 100.0, above=0),
+        "pace": read_pace(root, model, hazards[0].median),
+        "inspection_risk": inspection.number("risk", 0.01, above=0, at_most=0.5),
     }
     root.finish()
     canonical = json.dumps(_as_floats(document), sort_keys=True)

@@ -107,7 +107,7 @@ class CorrectionLoop:
     def _measured_damage(self, reading: float) -> float:
         """h's inverse of the reading, less whatever offset the sensor is thought to have."""
         h = self._filter.map
-        if self._filter.sensor.rows:
+        if self._filter.sensor.rows or self._filter.sensor.rebased:
             reading += h.feature_of(self._filter.damage()[0]) - self._filter.level()[0]
         return h.damage_of(reading)
 

@@ -1,57 +1,159 @@
-"""The outer loop: a gauge measures the damage directly, and corrects the cloud and the map h."""
+"""The outer loop: a gauge measures the damage directly, and corrects the cloud and the map h.
+
+A gauge reading is typed by hand, so it may be wrong. One that shows more damage than was tracked
+wins at once. One that shows far less, or an absurd amount, waits until another confirms it.
+"""
 
 import math
 
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.filtering import thresholds
 from hums_pf.filtering.evidence import Evidence
+from hums_pf.filtering.fallback import Fallback
 from hums_pf.filtering.map_revision import align_map
 from hums_pf.filtering.particle_filter import ParticleFilter
 from hums_pf.kernels import keys
 from hums_pf.smc.measurement import Measurement
 
+_GAUGE, _BAD_GAUGE, _REPEATED = (
+    FLAG_BITS[name] for name in ("gauge", "bad_gauge", "repeated_gauge")
+)
+# Features agree with a held reading within this share of its distance from the tracked damage.
+_AGREEMENT = 0.25
 
-def read_gauge(
-    particle_filter: ParticleFilter,
-    evidence: Evidence,
-    measurement: Measurement,
-    gauge: float,
-    age: float,
-    key: int,
-) -> int:
-    """Apply one gauge reading. Returns the flags."""
-    history = evidence.gauge
-    levels = evidence.levels
-    scope = particle_filter.model.scope
-    damage = measurement.damage_of_gauge(gauge)
-    sd = measurement.gauge_sd
-    low, high = particle_filter.dynamics.limits
-    if not low - thresholds.SURE_SIGMAS * sd <= damage <= high:
-        return FLAG_BITS["bad_gauge"]
-    # Damage does not heal, so of two gauge readings that say it did, one is wrong. A third decides.
-    if damage < history.damage - thresholds.GAUGE_FALL_SIGMAS * sd and not history.doubted:
-        history.doubt()
-        return FLAG_BITS["bad_gauge"]
-    mean, spread = particle_filter.damage()
-    level, level_sd = particle_filter.level()
-    anchor = history.damage if history.damage > -math.inf else scope.start
-    # The features made the cloud narrow through a map that the gauge now shows to be wrong.
-    excess = (damage - mean) * (damage - mean) - spread * spread - sd * sd
-    if excess > 0:
-        error = math.sqrt(excess)
-        growth_sd = error / max(abs(damage - anchor), error / thresholds.GAUGE_REOPENED_GROWTH_SD)
-        particle_filter.widen(thresholds.SURE_SIGMAS * error, growth_sd, key + keys.GAUGE_WIDEN)
-    particle_filter.weigh_damage(damage, sd, key)
-    # Without fresh features the level is only a prediction, and its error says nothing about h.
-    fresh = levels.last_accepted_age == age or (
-        levels.last_accepted_age > history.age and level_sd < particle_filter.sensor.noise(level)
-    )
-    absurd = abs(damage - mean) > thresholds.MOST_MAP_ERROR_SCALES * scope.scale
-    matched = fresh and not evidence.outliers.residuals and not absurd
-    if matched:
-        align_map(particle_filter, level, level_sd, anchor)
-    forget_peak = absurd or (levels.dropped and (matched or history.doubted))
-    levels.settle(map_revised=matched, forget_peak=forget_peak)
-    history.accept(damage, age, matched=matched)
-    evidence.cusum.clear()
-    return FLAG_BITS["gauge"]
+
+class GaugeScreen:
+    def __init__(
+        self,
+        measurement: Measurement,
+        particle_filter: ParticleFilter,
+        fallback: Fallback,
+        evidence: Evidence,
+    ) -> None:
+        self._measurement = measurement
+        self._sd = measurement.gauge_sd
+        self._filter = particle_filter
+        self._fallback = fallback
+        self._evidence = evidence
+        self._scope = particle_filter.model.scope
+
+    def read(self, gauge: float, row: int, key: int, sensor_suspect: bool) -> int:
+        """Apply one gauge reading, or hold it back. Returns the flags."""
+        history = self._evidence.gauge
+        age = self._evidence.clock.age
+        damage = self._measurement.damage_of_gauge(gauge)
+        repeated = damage == history.given and age != history.given_age
+        adjacent = row == history.given_row + 1
+        history.note(damage, age, row)
+        mean, spread = self._filter.damage()
+        far = self._far(spread)
+        ceiling = self._scope.top + thresholds.GAUGE_PAST_HAZARD_SCALES * self._scope.scale
+        doubtful = not mean - far <= damage <= max(ceiling, mean + far)
+
+        if repeated and (adjacent or doubtful):  # a column filled down, or a code for "none"
+            history.mark_filler()
+            return _REPEATED | (_BAD_GAUGE if doubtful else 0)
+        if not self._is_possible(damage, mean + far):
+            history.hold(damage, mean)
+            history.mark_filler()
+            return _BAD_GAUGE
+        if damage < mean - far and self._sides_with_fallback(damage):
+            self._go_back()
+        elif doubtful and not self._confirms_held(damage, mean):
+            history.hold(damage, mean)
+            return _BAD_GAUGE
+        has_evidence = self._evidence.levels.accepted or history.age > -math.inf
+        unforeseen = has_evidence and not sensor_suspect and not doubtful
+        self.apply(damage, key, surprising=bool(unforeseen and damage > mean + far))
+        return _GAUGE
+
+    def features_confirm_repair(self, feature: float) -> float | None:
+        """The held reading, once the features have fallen to it too: both cannot be wrong."""
+        history = self._evidence.gauge
+        if history.held is None or history.held > history.held_against:
+            return None
+        h = self._filter.map
+        gauged = h.feature_of(history.held)
+        apart = abs(h.feature_of(history.held_against) - gauged)
+        distinct = apart > thresholds.GAUGE_FAR_SIGMAS * self._filter.sensor.noise(gauged)
+        agrees = distinct and abs(feature - gauged) < _AGREEMENT * apart
+        return history.held if history.witness(agrees=agrees) else None
+
+    def restart_at(self, damage: float, feature: float, key: int) -> None:
+        """After a repair that was gauged a few rows ago, since when the damage may have grown."""
+        self.apply(damage, key)
+        grown = self._filter.damage_between(feature, self._filter.map.feature_of(damage))
+        self._filter.widen(grown, 0.0, key + keys.WIDEN)
+
+    def _far(self, spread: float) -> float:
+        sd = math.sqrt(spread * spread + self._sd * self._sd)
+        least = thresholds.GAUGE_FAR_SCALES * self._scope.scale
+        return max(thresholds.GAUGE_FAR_SIGMAS * sd, least)
+
+    def _is_possible(self, damage: float, most_tracked: float) -> bool:
+        low, high = self._filter.dynamics.limits
+        most = self._scope.top + thresholds.MOST_MAP_ERROR_SCALES * self._scope.scale
+        return (
+            low - thresholds.SURE_SIGMAS * self._sd <= damage <= min(high, max(most, most_tracked))
+        )
+
+    def _sides_with_fallback(self, damage: float) -> bool:
+        if not self._fallback.active or self._fallback.stepped_down:
+            return False
+        mean, spread = self._fallback.filter.damage()
+        return damage >= mean - self._far(spread)
+
+    def _go_back(self) -> None:
+        """The step in the readings was the sensor's, or the last gauge reading was a slip."""
+        if self._fallback.step:
+            self._evidence.sensor.relearn(gain=True)
+        else:
+            self._evidence.gauge.retract()
+        self._fallback.revert()
+
+    def _confirms_held(self, damage: float, tracked: float) -> bool:
+        """Two readings agree if growth explains their difference. The same slip made twice does
+        too, so they cannot take the damage far below where it began."""
+        history = self._evidence.gauge
+        far = self._far(0.0)
+        if history.held is None or damage < min(self._scope.start, tracked) - far:
+            return False
+        grown = max(tracked - history.held_against, 0.0)
+        return history.held - far <= damage <= history.held + far + 2 * grown
+
+    def apply(self, damage: float, key: int, *, surprising: bool = False) -> None:
+        """Believe a direct measurement of the damage."""
+        evidence = self._evidence
+        history = evidence.gauge
+        levels = evidence.levels
+        particle_filter = self._filter
+        self._fallback.drop()
+        if surprising:
+            self._fallback.keep(0.0)
+        mean, spread = particle_filter.damage()
+        level, level_sd = particle_filter.level()
+        anchor = history.damage if history.damage > -math.inf else self._scope.start
+        # The features made the cloud narrow through a map that the gauge now shows to be wrong.
+        excess = (damage - mean) * (damage - mean) - spread * spread - self._sd * self._sd
+        if excess > 0:
+            error = math.sqrt(excess)
+            grown = max(abs(damage - anchor), error / thresholds.GAUGE_REOPENED_GROWTH_SD)
+            particle_filter.widen(
+                thresholds.SURE_SIGMAS * error, error / grown, key + keys.GAUGE_WIDEN
+            )
+        particle_filter.weigh_damage(damage, self._sd, key)
+
+        # Without fresh features the level is only a prediction, and its error says nothing about h.
+        fresh = levels.accepted_age == evidence.clock.age or (
+            levels.accepted_age > history.age and level_sd < particle_filter.sensor.noise(level)
+        )
+        absurd = abs(damage - mean) > thresholds.MOST_MAP_ERROR_SCALES * self._scope.scale
+        matched = fresh and not levels.set_aside and not evidence.stuck.stuck and not absurd
+        if particle_filter.sensor.rebased or evidence.sensor.level_unknown:
+            # One sensor's fault must not be saved into the calibration.
+            evidence.sensor.relearn(gain=False)
+        elif matched:
+            align_map(particle_filter, level, level_sd, anchor)
+        levels.forget_peak()
+        history.accept(damage, evidence.clock, matched=matched, surprising=surprising)
+        evidence.pace.settle()

@@ -1,13 +1,32 @@
 """The inner loop: move the particles to a reading's cycle, and weigh them against it."""
 
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
 from hums_pf.calibration.loading import Calibration
+from hums_pf.calibration.settings import Prior
 from hums_pf.kernels import keys
 from hums_pf.kernels.draws import add_normal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.weights import nearest_miss, predicted_moments
-from hums_pf.models.interface import Course
+from hums_pf.models.interface import Course, Dynamics
 from hums_pf.smc.cloud import Cloud, Expectation
 from hums_pf.smc.measurement import MeasurementMap
+from hums_pf.smc.sensor import REBASED_ROWS
+
+# Of the cycles that pass, the share by which a dormant cloud is moved: next to none, but a model
+# may divide by the length of a move.
+_DORMANT_SHARE = 1e-12
+
+
+def draw_prior(prior: Prior, dynamics: Dynamics, state: Doubles, key: int) -> None:
+    """Fill the model's rows of `state`."""
+    state[: dynamics.rows] = 0.0
+    state[0] = prior.damage
+    add_normal(state[0], prior.damage_sd, key + keys.START)
+    dynamics.start(state, key + keys.START + keys.START_DYNAMICS)
 
 
 class ParticleFilter:
@@ -20,7 +39,11 @@ class ParticleFilter:
         rows = dynamics.rows + sensor.rows
         smooth = [*range(dynamics.rows - dynamics.unjittered_rows), *range(dynamics.rows, rows)]
         constant = dynamics.constant_rows() | sensor.constant_rows()
-        self.cloud = Cloud(rows, particles, calibration.filter, smooth, constant, self._confine)
+        self.cloud = Cloud(
+            rows, particles, calibration.filter, smooth, constant, self._confine, REBASED_ROWS
+        )
+        self._rows = rows
+        self._first_map = calibration.measurement.map
         self.course = Course(self.cloud.state)
         self._prior = calibration.prior
         self.start(key)
@@ -29,19 +52,20 @@ class ParticleFilter:
 
     def start(self, key: int) -> None:
         """Draw every particle from the prior."""
+        self.cloud.use_rows(self._rows)
         self.cloud.clear()
-        state = self.cloud.state
-        state[0] = self._prior.damage
-        add_normal(state[0], self._prior.damage_sd, key + keys.START)
-        self.dynamics.start(state, key + keys.START + keys.START_DYNAMICS)
+        draw_prior(self._prior, self.dynamics, self.cloud.state, key)
         self.sensor.start(self.cloud, key + keys.SENSOR)
-        self._confine(state)
+        self._confine(self.cloud.state)
 
-    def advance(self, age: float, cycles: float, load_factor: float, key: int) -> None:
+    def advance(
+        self, age: float, cycles: float, load_factor: float, key: int, dormant: bool = False
+    ) -> None:
+        """While `dormant` the damage and its pace stand still, and only the sensor moves on."""
         course = self.course
         course.state = self.cloud.state
         course.age = age
-        course.length = cycles
+        course.length = cycles * _DORMANT_SHARE if dormant else cycles
         self.dynamics.advance(course, load_factor, key + keys.ADVANCE)
         if self.sensor.moves:
             self.sensor.advance(cycles, key + keys.SENSOR)
@@ -85,6 +109,17 @@ class ParticleFilter:
             self.dynamics.reopen_growth(state, growth_sd, key + keys.WIDEN_GROWTH)
         self._confine(state)
 
+    def rebase(self, reading: float, key: int, *, gain_unknown: bool) -> None:
+        """Take the reading as the level of a changed sensor, and keep the damage."""
+        self.sensor.rebase(reading, key + keys.REBASE, gain_unknown=gain_unknown)
+
+    def set_pace(self, pace: float) -> None:
+        """Move the mean growth factor to `pace` times its prior mean, if the model has one."""
+        prior = self.model.pace_prior()
+        alpha = self.alpha()
+        if prior and alpha is not None:
+            self.shift_alpha(pace * prior.mean - alpha)
+
     @property
     def map(self) -> MeasurementMap:
         """h, as the gauge readings so far have revised it."""
@@ -118,6 +153,35 @@ class ParticleFilter:
         low, high = self.dynamics.limits
         ends = [min(max(self.sensor.map.damage_of(end), low), high) for end in (feature, other)]
         return abs(ends[0] - ends[1])
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that is remembered outside the cloud's arrays, ready for JSON."""
+        h = self.map
+        return {
+            "total_weight": self.cloud.total_weight,
+            "map": None if h is self._first_map else [h.damage, h.feature, h.beyond],
+            "rebased": self.sensor.rebased,
+            "pivot_level": self.sensor.pivot_level,
+            "dynamics": self.dynamics.snapshot(),
+        }
+
+    def layout(self, saved: dict[str, Any]) -> list[tuple[Any, tuple[int, ...]]]:
+        """The type and shape of each array that goes with a snapshot."""
+        state, *weights = self.cloud.arrays()
+        rows = self._rows + REBASED_ROWS * bool(saved["rebased"])
+        return [(state.dtype, (rows, self.cloud.size)), *((w.dtype, w.shape) for w in weights)]
+
+    def restore(self, saved: dict[str, Any], arrays: Sequence[NDArray[Any]]) -> None:
+        self.cloud.total_weight = saved["total_weight"]
+        self.map = MeasurementMap(*saved["map"]) if saved["map"] else self._first_map
+        self.sensor.set_rebased(saved["rebased"])
+        self.sensor.pivot_level = saved["pivot_level"]
+        self.dynamics.restore(saved["dynamics"])
+        for own, values in zip(self.cloud.arrays(), arrays, strict=True):
+            own[:] = values
+
+    def copy_from(self, other: "ParticleFilter") -> None:
+        self.restore(other.snapshot(), other.cloud.arrays())
 
     def _confine(self, state: Doubles) -> None:
         self.dynamics.confine(state)

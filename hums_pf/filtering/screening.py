@@ -1,7 +1,8 @@
-"""Deciding which readings to believe.
+"""Deciding what a reading shows: the damage, a change of pace, or a fault of the sensor.
 
-One wild reading is the sensor's fault; several in a row are the filter's. A reading that implies
-more damage is believed sooner than one that implies less, because damage does not heal.
+The cloud assumes that the calibration is right. Rival explanations compete with it over its
+innovations, and when one has won, the cloud is changed to suit. Damage does not heal, so a step
+towards health is the sensor's; a step towards failure is followed.
 """
 
 import math
@@ -10,6 +11,8 @@ from hums_pf.calibration.loading import Calibration
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.filtering import thresholds
 from hums_pf.filtering.evidence import Evidence
+from hums_pf.filtering.explanations import Explanations, Rival
+from hums_pf.filtering.fallback import Fallback
 from hums_pf.filtering.map_revision import align_map
 from hums_pf.filtering.particle_filter import ParticleFilter
 from hums_pf.kernels import keys
@@ -25,60 +28,94 @@ Verdict = tuple[int, float, Expectation | None]
 
 class ReadingScreen:
     def __init__(
-        self, calibration: Calibration, particle_filter: ParticleFilter, evidence: Evidence
+        self,
+        calibration: Calibration,
+        particle_filter: ParticleFilter,
+        fallback: Fallback,
+        evidence: Evidence,
     ) -> None:
         self._evidence = evidence
         self._filter = particle_filter
+        self._fallback = fallback
+        self._model = calibration.model
         self._gate = calibration.filter.gate
         self._stuck_after = calibration.filter.stuck_after
-        self._alarm = thresholds.CUSUM_ALARM if calibration.filter.drift else math.inf
+        self._doubt_to_act = thresholds.DOUBT_TO_ACT if calibration.filter.drift else math.inf
         self._resolution = calibration.measurement.resolution
-        self._gauge_sd = calibration.measurement.gauge_sd
-        self._direction = calibration.measurement.map.direction
+        self._life = calibration.pace.life
+        self._life_usage = calibration.life_usage
+        h = calibration.measurement.map
+        self._direction = h.direction
+        scope = self._model.scope
+        ends = sorted(h.feature_of(at) for at in (scope.start, scope.start + scope.scale))
+        rise = max(ends[1] - ends[0], thresholds.LEAST_RISE_SIGMAS * calibration.measurement.sd)
+        self._impossible = thresholds.IMPOSSIBLE_RISES * rise
+        self._possible = (ends[0] - self._impossible, ends[1] + self._impossible)
+        self.explanations = Explanations(calibration.pace, rise)
 
-    def check_stuck(self, reading: float, age: float, load: float) -> int:
+    def check_stuck(self, reading: float, load: float) -> int:
         """The `stuck` flag, if the reading has been repeated for longer than is credible."""
         run = self._evidence.stuck
-        run.add(reading, age)
+        clock = self._evidence.clock
+        run.add(reading, clock.age)
         if not self._stuck_after or run.length < self._stuck_after:
             return 0
-        if not self._resolution:
-            return _STUCK
-        # A rounded reading repeats until growth has moved it by a step.
-        h = self._filter.map
-        damage = self._filter.damage()[0]
-        growth = self._filter.model.mean_rate(damage, load, age) * (age - run.start_age)
-        moved = abs(h.feature_of(damage + growth) - h.feature_of(damage))
-        return _STUCK if moved > self._stuck_after * self._resolution else 0
+        if self._resolution:  # a rounded reading repeats until growth has moved it by a step
+            h = self._filter.map
+            damage = self._filter.damage()[0]
+            rate = self._model.mean_rate(damage, load, clock.growing_age)
+            grown = damage + rate * (clock.age - run.start_age)
+            if (
+                abs(h.feature_of(grown) - h.feature_of(damage))
+                <= self._stuck_after * self._resolution
+            ):
+                return 0
+        run.condemn()
+        return _STUCK
 
-    def judge(self, reading: float, age: float, key: int, confirmed: bool) -> Verdict:
-        """Accept the reading or set it aside, first widening the cloud if it must follow."""
-        levels = self._evidence.levels
+    def judge(self, reading: float, key: int, confirmed: bool) -> Verdict:
+        """Accept the reading or set it aside, first changing the cloud if a rival has won.
+
+        `confirmed` says that the reading has just confirmed an onset.
+        """
+        evidence = self._evidence
+        fallback = self._fallback
         expectation = self._filter.expect(reading)
         _, mean, spread, sd = expectation
         residual = self._direction * (reading - mean)
         lowest, highest = self._filter.map.feature_range
         flags = 0 if lowest - sd <= reading <= highest + sd else _BEYOND_MAP
-        cusum = self._evidence.cusum.add(residual / math.sqrt(spread * spread + sd * sd))
-        if abs(residual) > self._gate * sd and self._is_outlier(reading, expectation):
-            more, reading, accepted = self._handle_outlier(reading, mean, age, key, confirmed)
-            return flags | more, reading, accepted
-        if cusum > self._alarm:
-            flags |= _DRIFT
-            # In proportion to the evidence: precise readings notice even a slight change of pace.
-            excess = abs(levels.recent_correction + residual)
-            most = thresholds.REOPENED_GROWTH_SD
-            growth_sd = (
-                excess / levels.recent_growth if excess < most * levels.recent_growth else most
-            )
-            self._widen(self._filter.damage_between(reading, mean), growth_sd, key)
-            expectation = self._filter.expect(reading)
-            self._accept(reading, expectation, age)
-            surely_reached = -math.inf
-        else:
-            surely_reached = self._accept(reading, expectation, age)
-        levels.compare_with_peak(surely_reached, self._gate * (spread + sd))
-        return flags, reading, expectation
+
+        if abs(residual) > self._impossible and not self._is_possible(reading):
+            evidence.levels.reject()
+            return flags | _OUTLIER, reading, None
+        if evidence.sensor.level_unknown:
+            return flags | self._learn_sensor(reading, residual, key), reading, None
+        if fallback.step and fallback.has_returned(reading, residual):
+            self._undo_step()
+            return self._judge_afresh(flags | _JUMP, reading)
+
+        outlier = abs(residual) > self._gate * sd and self._is_outlier(reading, expectation)
+        if outlier and self._outranks_prior(reading, confirmed):
+            return self._judge_afresh(flags | self._follow_first(reading, mean, key), reading)
+        variance = spread * spread + sd * sd
+        gain = 0.0 if outlier else spread * spread / variance
+        doubt = self._weigh_rivals(residual, math.sqrt(variance), gain)
+        if not outlier and doubt < thresholds.DOUBT_TO_DISPUTE:
+            evidence.disputed.clear()
+        elif not (outlier and self._is_repeat()):
+            level = evidence.levels.recent
+            evidence.disputed.add(residual, evidence.clock.age, level, outlier=outlier)
+            if evidence.disputed.long_enough and (outlier or doubt > self._doubt_to_act):
+                return self._judge_afresh(flags | self._act(mean, residual, key), reading)
+        return self._conclude(flags, reading, expectation, outlier)
+
+    def _is_possible(self, reading: float) -> bool:
+        return self._possible[0] <= reading <= self._possible[1]
+
+    def _is_repeat(self) -> bool:
+        """An error code, or the end of a converter's range, is no evidence of a step."""
+        return self._evidence.stuck.length > 1 and bool(self._stuck_after) and not self._resolution
 
     def _is_outlier(self, reading: float, expectation: Expectation) -> bool:
         predicted, mean, spread, sd = expectation
@@ -87,59 +124,174 @@ class ReadingScreen:
         # A skewed cloud can reach a reading that is many sigmas from its mean.
         return not self._filter.has_particle_near(reading, predicted, max(self._gate * sd, spread))
 
-    def _accept(self, reading: float, expectation: Expectation, age: float) -> float:
-        """Returns a level that the part has surely reached."""
+    def _is_credible(self, reading: float) -> bool:
+        scope = self._model.scope
+        damage = self._filter.map.damage_of(reading)
+        return scope.start - scope.scale <= damage <= scope.top + scope.scale
+
+    def _outranks_prior(self, reading: float, confirmed: bool) -> bool:
+        """Before any evidence, a reading that could be true outranks the prior's guess."""
+        first = not self._evidence.levels.accepted and self._evidence.gauge.age == -math.inf
+        return confirmed or (first and self._is_credible(reading))
+
+    def _weigh_rivals(self, residual: float, sd: float, gain: float) -> float:
         evidence = self._evidence
+        pace = evidence.pace
+        if evidence.clock.usage >= pace.lookup_usage:
+            self._look_up_pace()
+        cycles, usage = evidence.levels.judge(evidence.clock)
+        law_rise = pace.law_rise * usage
+        rise = 0.0 if pace.dormant else pace.pace * law_rise
+        self.explanations.weigh(residual, sd, gain, rise, law_rise, cycles)
+        return self.explanations.doubt
+
+    def _look_up_pace(self) -> None:
+        clock = self._evidence.clock
+        model = self._model
+        if self._evidence.pace.dormant:  # growth may resume at any time, at the law's own pace
+            self._filter.set_pace(1.0)
+        damage = self._filter.damage()[0]
+        rate = model.mean_rate(damage, model.load.nominal, clock.growing_age)
+        prior = model.pace_prior()
+        alpha = self._filter.alpha()
+        pace = 1.0
+        unusual = False
+        if prior and alpha is not None:
+            pace = alpha / prior.mean
+            unusual = prior.is_unusual(alpha, clock.growing_age)
+        self._evidence.pace.look_up(
+            pace,
+            abs(rate * self._filter.map.curve.slope(damage)),
+            clock.usage + thresholds.RISE_LOOKUP_LIVES * self._life_usage,
+            unusual=unusual,
+        )
+
+    def _conclude(
+        self, flags: int, reading: float, expectation: Expectation, outlier: bool
+    ) -> Verdict:
+        evidence = self._evidence
+        if outlier:
+            evidence.levels.reject()
+            return flags | _OUTLIER, reading, None
         _, mean, spread, sd = expectation
         gain = spread * spread / (spread * spread + sd * sd)
-        correction = self._direction * gain * (reading - mean)
-        evidence.levels.accept(self._direction * mean, correction, age)
+        evidence.levels.accept(
+            self._direction * reading,
+            self._direction * (mean + gain * (reading - mean)),
+            thresholds.SURE_SIGMAS * sd * math.sqrt(gain),
+            self._gate * (spread + sd),
+            evidence.clock,
+        )
         evidence.gauge.match()
-        evidence.outliers.clear()
-        return evidence.levels.level - thresholds.SURE_SIGMAS * sd * math.sqrt(gain)
+        if self._fallback.on_trial and evidence.levels.accepted > thresholds.DISPUTED_TO_ACT:
+            self._fallback.drop()
+        return flags, reading, expectation
 
-    def _widen(self, damage_sd: float, growth_sd: float, key: int) -> None:
-        self._filter.widen(damage_sd, growth_sd, key + keys.WIDEN)
-        self._evidence.cusum.clear()
-
-    def _handle_outlier(
-        self, reading: float, mean: float, age: float, key: int, confirmed: bool
-    ) -> Verdict:
-        """Set an outlier aside, unless it completes a run of them on one side."""
-        run = self._evidence.outliers
-        levels = self._evidence.levels
-        gauge = self._evidence.gauge
-        h = self._filter.map
-        scope = self._filter.model.scope
-        residual = self._direction * (reading - mean)
-        run.add(residual, age)
-        typical = mean + self._direction * run.median()
-        noise = self._gate * self._filter.sensor.noise(mean)
-        falls = residual < 0 and self._direction * typical < levels.peak - noise
-        # Before any evidence, a reading that could be true outranks the prior's guess.
-        first = levels.last_accepted_age == gauge.age == -math.inf
-        credible = scope.start - scope.scale <= h.damage_of(typical) <= scope.top + scope.scale
-        needed = thresholds.OUTLIERS_FOR_FALL if falls else thresholds.OUTLIERS_FOR_JUMP
-        if not (confirmed or (first and credible)) and len(run.residuals) < needed:
-            return _OUTLIER, reading, None
-        if falls:
-            levels.note_drop()
-            surely_gauged = gauge.damage - thresholds.SURE_SIGMAS * self._gauge_sd
-            if h.damage_of(typical + self._direction * noise) < surely_gauged:
-                return _OUTLIER, reading, None
-        map_is_wrong = gauge.unmatched and (residual < 0 or run.start_age <= gauge.age)
-        if credible and not falls and map_is_wrong:
-            align_map(self._filter, typical, 0.0, gauge.damage)
-            self._widen(0.0, 0.0, key)
-        else:
-            growth_sd = 0.0 if first else thresholds.REOPENED_GROWTH_SD
-            self._widen(self._filter.damage_between(typical, mean), growth_sd, key)
-        run.clear()
-        # Follow as far as the model can go, should the readings be beyond even that.
-        low, high = sorted(map(self._filter.map.feature_of, self._filter.dynamics.limits))
-        reading = min(max(reading, low), high)
+    def _judge_afresh(self, flags: int, reading: float) -> Verdict:
+        """After the cloud was changed, against which the rivals have no evidence yet."""
+        self.forget_doubts()
+        if not self._filter.sensor.rebased:
+            # Follow as far as the model can go, should the readings be beyond even that.
+            low, high = sorted(map(self._filter.map.feature_of, self._filter.dynamics.limits))
+            reading = min(max(reading, low), high)
         expectation = self._filter.expect(reading)
-        if self._is_outlier(reading, expectation):
-            return _JUMP | _OUTLIER, reading, None
-        self._accept(reading, expectation, age)
-        return _JUMP, reading, expectation
+        return self._conclude(flags, reading, expectation, self._is_outlier(reading, expectation))
+
+    def forget_doubts(self) -> None:
+        evidence = self._evidence
+        self.explanations.clear()
+        evidence.disputed.clear()
+        evidence.levels.judge(evidence.clock)
+        evidence.pace.expire()
+
+    # What is done once an explanation has won. Each returns the row's flags.
+
+    def _act(self, mean: float, residual: float, key: int) -> int:
+        run = self._evidence.disputed
+        gauge = self._evidence.gauge
+        rival = self.explanations.leader()
+        typical = mean + self._direction * run.median()
+        noise = self._filter.sensor.noise(mean)
+        fell = self._direction * typical < run.level_before - thresholds.FALL_SIGMAS * noise
+        map_is_wrong = gauge.unmatched and (residual < 0 or run.start_age <= gauge.age)
+        if map_is_wrong and not fell and self._is_credible(typical):
+            align_map(self._filter, typical, 0.0, gauge.damage)
+            return _JUMP
+        if rival is Rival.STEP and (fell or run.median() > 0):
+            return self._take_step(typical, mean, key)
+        error = self._filter.damage_between(mean + self._direction * residual, mean)
+        return self._change_pace(rival, error, key)
+
+    def _take_step(self, typical: float, mean: float, key: int) -> int:
+        fallback = self._fallback
+        if fallback.step * self._direction * (typical - mean) < 0:
+            self._undo_step()  # what is left of the earlier step is then judged as one
+            _, mean, spread, sd = self._filter.expect(typical)
+            if abs(typical - mean) < thresholds.SURE_SIGMAS * sd + min(spread, sd):
+                return _JUMP
+        step = self._direction * (typical - mean)
+        if not fallback.step:
+            self._evidence.pace.mark()
+        fallback.keep(step)
+        if step > 0:
+            self._resume_growth()
+            self._widen(self._filter.damage_between(typical, mean), key)
+        else:
+            self._filter.rebase(typical, key, gain_unknown=True)
+            self._evidence.levels.forget_peak()
+        return _JUMP
+
+    def _undo_step(self) -> None:
+        self._fallback.revert()
+        self._evidence.levels.forget_peak()
+        self._evidence.pace.undo()
+
+    def _change_pace(self, rival: Rival, error: float, key: int) -> int:
+        pace = self._evidence.pace
+        wanted = self.explanations.pace_under(rival, 0.0 if pace.dormant else pace.pace)
+        self._widen(error, key)
+        if rival is Rival.FASTER:
+            least = 1.0 if pace.dormant else pace.pace
+            self._filter.set_pace(min(max(wanted, least), thresholds.MOST_SPEED_UP * max(least, 1)))
+            self._resume_growth()
+        else:
+            pace.slow_down(stalled=rival is Rival.STALLED)
+            self._look_up_pace()
+        return _DRIFT
+
+    def _resume_growth(self) -> None:
+        scope = self._model.scope
+        grown = self._filter.damage()[0] - scope.start
+        self._evidence.pace.speed_up(
+            self._evidence.clock.age + thresholds.SETTLING_LIVES * self._life,
+            ungrown=grown < thresholds.UNGROWN_SCALES * scope.scale,
+        )
+
+    def _widen(self, damage_sd: float, key: int) -> None:
+        self._filter.widen(damage_sd, thresholds.REOPENED_GROWTH_SD, key + keys.WIDEN)
+
+    def _follow_first(self, reading: float, mean: float, key: int) -> int:
+        """A log may begin in mid-life. One that begins far below the prior is a sensor's fault
+        as likely as not, and stays flagged."""
+        step = self._direction * (reading - mean)
+        self._evidence.pace.mark()
+        self._fallback.keep(step, on_trial=step > 0)
+        self._filter.widen(self._filter.damage_between(reading, mean), 0.0, key + keys.WIDEN)
+        return _JUMP
+
+    def _learn_sensor(self, reading: float, residual: float, key: int) -> int:
+        """The first reading of a changed sensor shows its level, and nothing of the damage."""
+        evidence = self._evidence
+        fallback = self._fallback
+        if fallback.step and fallback.is_back(reading, residual):
+            self._undo_step()
+        elif fallback.stepped_down:  # the damage was kept, and the faulty sensor is gone
+            fallback.drop()
+        self._filter.rebase(reading, key, gain_unknown=evidence.sensor.gain_unknown)
+        evidence.sensor.learnt()
+        evidence.levels.forget_peak()
+        level = self._direction * reading
+        evidence.levels.accept(level, level, math.inf, math.inf, evidence.clock)
+        evidence.gauge.match()
+        self.forget_doubts()
+        return 0

@@ -1,31 +1,55 @@
 """Every fixed threshold that decides whether a reading or a gauge is believed, with its reason.
 
-Those that a calibration sets (`filter.gate`, `filter.stuck_after`) are in `calibration.settings`.
+Those that a calibration sets (`filter.gate`, `filter.stuck_after`) are in `calibration.settings`,
+and the priors of the rival explanations in `explanations`. A scale is the damage of a whole life.
 """
-
-# Outliers in a row, on one side, that are a jump. Two can be one burst of interference.
-OUTLIERS_FOR_JUMP = 3
-# Readings that say damage has healed need twice the evidence.
-OUTLIERS_FOR_FALL = 6
-
-# The CUSUM's allowance and alarm level, in sigmas. On readings that follow the model it alarms
-# about once in a million; a bias of 2 sigma trips it in about 7 readings.
-CUSUM_ALLOWANCE = 0.75
-CUSUM_ALARM = 9.0
-# One reading counts for at most this many sigmas, so that no single reading can raise the alarm.
-CUSUM_MOST_STEP = 4.0
-
-# After a jump or a drift, the rate may be out by a factor of 2 (one sigma of its logarithm).
-REOPENED_GROWTH_SD = 0.7
-# The weight that the recent corrections keep at each reading: a memory as long as the CUSUM's.
-RECENT_WEIGHT = 0.85
 
 # Sigmas for "surely": the 99.87 % quantile of a normal distribution.
 SURE_SIGMAS = 3.0
-# A gauge reading this many gauge sds below the one before says that damage has healed. The
-# difference of two readings has 1.4 sds, so this is the gate of about 6 sigma.
-GAUGE_FALL_SIGMAS = 8.0
-# A gauge shows the error of h as well as of the pace, so it reopens the pace less than a jump.
+
+# The probability of the rival explanations at which the estimate is flagged, at which a reading
+# counts as disputed, and at which the filter acts. A flag costs little; an action may stand.
+DOUBT_TO_FLAG = 0.2
+DOUBT_TO_DISPUTE = 0.5
+DOUBT_TO_ACT = 0.9
+# Faster growth is flagged sooner: once it is likelier than the lower tail of a 95 % interval, and
+# this many times as likely as it would be with no readings at all.
+FASTER_TO_FLAG = 0.025
+FASTER_OVER_PRIOR = 1.5
+# Disputed readings in a row before the filter acts. Two can be one burst of interference.
+DISPUTED_TO_ACT = 3
+# Readings in a row that undo a step, or that bear out a gauge reading which was held back.
+READINGS_TO_CONFIRM = 2
+
+# A reading this many lives' rise from both the prediction and the ends of a life is an error code.
+IMPOSSIBLE_RISES = 10.0
+# A sensor too weak to have a rise of its own is taken to rise by this many sds of its noise.
+LEAST_RISE_SIGMAS = 20.0
+# Readings this many sds below the level before them have fallen, and not just failed to rise.
+FALL_SIGMAS = 2.0
+# That level is a fading average of about 4 readings.
+RECENT_SHARE = 0.25
+
+# After a step or a change of pace, the rate may be out by a factor of 2 (one sigma of its log).
+REOPENED_GROWTH_SD = 0.7
+# One action raises the pace by at most this factor; a larger change takes several.
+MOST_SPEED_UP = 6.0
+# A part that has grown by less than this many scales may have had no crack yet.
+UNGROWN_SCALES = 0.15
+# The share of a typical life for which a change of pace is flagged, and that may pass unread.
+SETTLING_LIVES = 0.1
+UNREAD_LIVES = 0.1
+# The expected rise of the readings is looked up again after this share of a typical life.
+RISE_LOOKUP_LIVES = 0.02
+
+# A gauge is far from the tracked damage beyond this many sigmas. The cloud's spread leaves out the
+# error of h, so the distance must also be this many scales.
+GAUGE_FAR_SIGMAS = 4.0
+GAUGE_FAR_SCALES = 0.05
+# A part this many scales past its last hazard zone would hardly be there to be gauged.
+GAUGE_PAST_HAZARD_SCALES = 0.5
+# A gauge shows the error of h as well as of the pace, so it reopens the pace less than a step.
 GAUGE_REOPENED_GROWTH_SD = 0.5
-# No map is out by this many lives' damage: features like that came from a failed sensor.
+# No map is out by this many scales: features like that came from a failed sensor, and a gauge
+# reading this far past the hazard is in another unit.
 MOST_MAP_ERROR_SCALES = 3.0

@@ -7,6 +7,7 @@ Nothing else enters it, so extra forecasts, other Monitors and restarts cannot c
 import hashlib
 
 PER_ROW = 1 << 24
+PER_SPELL = 1 << 46  # a forecast has at most 128 spells
 PER_BLOCK = 1 << 53  # a forecast takes a large cloud in at most 256 blocks
 
 # A course of strides takes up to 2**21 keys.
@@ -17,6 +18,9 @@ FORECAST = 2 << 21
 START, SENSOR, READING, WIDEN, GAUGE, GAUGE_WIDEN, EVEN_OUT, FUTURE_LOAD, CROSSING, SMOOTH = (
     (3 << 21) + (purpose << 10) for purpose in range(10)
 )
+REBASE, PACE_CHANGE = ((3 << 21) + (purpose << 10) for purpose in range(10, 12))
+# The streams above fill half a row's block. The other half serves a second cloud.
+SECOND_CLOUD = 1 << 23
 
 # Within START. The damage has the first key.
 START_DYNAMICS = 1

@@ -19,6 +19,9 @@ from hums_pf.kernels.moments import clamp, moments, stretch
 ALPHA_RANGE = 1e6
 # One shift may at most halve alpha, which keeps it positive.
 _LEAST_SHIFT = 0.5
+# Alpha is unusual beyond the 99.7 % interval of its prior, and beyond a factor of about 1.5.
+_UNUSUAL_SIGMAS = 3.0
+_LEAST_UNUSUAL = 0.4
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,17 @@ class Alpha:
     fading_sd: float = 0.0
     fading_cycles: float = 0.0  # 0 when the part does not fade by this clock
     fading_damage: float = 0.0
+
+    def spread(self, age: float) -> float:
+        """The sd of alpha between units at this age, relative to its mean."""
+        variance = self.sd * self.sd + self.fading_sd * self.fading_sd
+        sd = math.sqrt(variance + self.walk_sd * self.walk_sd * age)
+        return sd if self.scale == "log" else sd / self.mean
+
+    def is_unusual(self, alpha: float, age: float) -> bool:
+        ratio = alpha / self.mean
+        distance = abs(portable.log(ratio) if self.scale == "log" else ratio - 1.0)
+        return distance > max(_UNUSUAL_SIGMAS * self.spread(age), _LEAST_UNUSUAL)
 
 
 def read_alpha(root: Section) -> Alpha:

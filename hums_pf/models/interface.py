@@ -18,6 +18,7 @@ from hums_pf.kernels.draws import add_normal
 from hums_pf.kernels.jit import Doubles, Singles
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import clamp
+from hums_pf.models.alpha import Alpha
 from hums_pf.models.load import read_load
 from hums_pf.smc.measurement import Measurement
 from hums_pf.smc.sensor import Sensor
@@ -92,6 +93,10 @@ class Model(ABC):
     @abstractmethod
     def mean_rate(self, damage: float, load: float | None = None, age: float = 0.0) -> float:
         """Typical growth per cycle, under `load` or else the planned load."""
+
+    def pace_prior(self) -> Alpha | None:
+        """How much units differ in their pace, for a model that can say."""
+        return None
 
     @abstractmethod
     def dynamics(self, particles: int) -> "Dynamics":

@@ -64,6 +64,9 @@ class RateModel(Model):
         factor = self.load.factor(self.load.planned if load is None else load)
         return self.alpha.mean * factor * self.rate_at(age if self.ageing else damage)
 
+    def pace_prior(self) -> Alpha:
+        return self.alpha
+
     def dynamics(self, particles: int) -> Dynamics:
         return RateDynamics(self, particles)
 

@@ -1,46 +1,43 @@
 """The public face of the filter: one Monitor follows one part."""
 
 import math
-from collections.abc import Sequence
 from numbers import Integral
+from typing import Any
 
 from hums_pf.calibration.loading import Calibration
 from hums_pf.calibration.revising import with_map
 from hums_pf.calibration.settings import MAX_PARTICLES, MIN_PARTICLES
 from hums_pf.config.section import MAX_MAGNITUDE
 from hums_pf.errors import InputError
-from hums_pf.estimate import ALERTS, FLAG_BITS, DamageBand, Estimate, ZoneEstimate
+from hums_pf.estimate import ALERTS, FLAG_BITS, DamageBand, Estimate, ZoneEstimate, trust_of
 from hums_pf.kernels.jit import Singles
 from hums_pf.kernels.memory import singles
+from hums_pf.monitor.arguments import (
+    Feature,
+    Schedule,
+    checked_event,
+    checked_schedule,
+    feature_values,
+    optional_number,
+    within,
+)
+from hums_pf.monitor.migration import from_format_1
 from hums_pf.monitor.rehearsal import rehearse
-from hums_pf.monitor.snapshot import pack, unpack
+from hums_pf.monitor.snapshot import pack, unpack, unpack_arrays
 from hums_pf.monitor.tracker import Tracker
 from hums_pf.prognosis.alert import alert_level
 from hums_pf.prognosis.distribution import RulDistribution
-from hums_pf.prognosis.forecaster import FutureLoad
+from hums_pf.prognosis.future_load import FutureLoad
 from hums_pf.prognosis.load_limit import highest_load
 from hums_pf.smc.measurement import MeasurementMap
 
-Feature = float | Sequence[float] | None
 _NO_PROGNOSIS = ZoneEstimate(None, None, None, None, None, None, None, None)
 
 
-def _number(name: str, value: object) -> float:
-    try:
-        if not isinstance(value, str | bytes):
-            return float(value)  # type: ignore[arg-type]
-    except OverflowError:
-        return math.inf
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{name} must be a number, not {value!r:.60}")
-
-
-def _within(name: str, value: object, least: float, most: float = MAX_MAGNITUDE) -> float:
-    number = _number(name, value)
-    if not least <= number <= most:
-        raise InputError(f"{name} must be from {least:.15g} to {most:g}, not {number:.15g}")
-    return number
+def _revived(calibration: Calibration, seed: int, particles: int, snapshot: bytes) -> "Monitor":
+    monitor = Monitor(calibration, seed, particles)
+    monitor.restore(snapshot)
+    return monitor
 
 
 class Monitor:
@@ -67,7 +64,18 @@ class Monitor:
         self.particles: int = int(size)
         self._tracker: Tracker = Tracker(calibration, self.seed, self.particles)
         self._scratch: Singles = singles(self.particles)
-        self._no_values: tuple[float, ...] = (math.nan,) * len(calibration.feature_columns)
+        self._columns: int = len(calibration.feature_columns)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copies and pickles go through a snapshot: a plain copy would part the arrays from their
+        views."""
+        return _revived, (self.calibration, self.seed, self.particles, self.snapshot())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Monitor of {self.calibration.name!r} at cycle {self.cycle}, "
+            f"seed {self.seed}, {self.particles} particles>"
+        )
 
     @property
     def cycle(self) -> float | None:
@@ -84,51 +92,58 @@ class Monitor:
         return self._tracker.details()
 
     def observe(
-        self, cycle: float, feature: Feature, load: float | None = None, gauge: float | None = None
+        self,
+        cycle: float,
+        feature: Feature,
+        load: float | None = None,
+        gauge: float | None = None,
+        event: str | None = None,
     ) -> None:
         """Take one row. `load` is the load since the row before; None means the planned load.
 
-        A value that is missing or absurd is flagged in the estimate. A row that cannot be placed
-        raises InputError and changes nothing.
+        `event` is "sensor" (replaced or recalibrated) or "repair" (damage removed), and took place
+        before this row's feature and gauge were read. A value that is missing or absurd is flagged
+        in the estimate. A row that cannot be placed raises InputError and changes nothing.
         """
-        self._tracker.take_row(*self.check(cycle, feature, load, gauge))
+        event = None if event is None else checked_event(event)
+        self._tracker.take_row(*self.check(cycle, feature, load, gauge, event), event)
 
     def check(
-        self, cycle: float, feature: Feature, load: float | None = None, gauge: float | None = None
+        self,
+        cycle: float,
+        feature: Feature,
+        load: float | None = None,
+        gauge: float | None = None,
+        event: str | None = None,
     ) -> tuple[float, tuple[float, ...], float | None, float | None]:
         """The row as plain floats; raises whatever `observe` would, and changes nothing."""
         is_plain = type(cycle) in (int, float) and abs(cycle) <= MAX_MAGNITUDE  # the quick way
-        cycle = float(cycle) if is_plain else _within("cycle", cycle, -MAX_MAGNITUDE)
-        values = (float(feature),) if isinstance(feature, float) else self._values(feature)
-        if len(values) != len(self._no_values):
+        cycle = float(cycle) if is_plain else within("cycle", cycle, -MAX_MAGNITUDE)
+        is_plain = isinstance(feature, float)
+        values = (float(feature),) if is_plain else feature_values(feature, self._columns)  # type: ignore[arg-type]
+        if len(values) != self._columns:
             columns = self.calibration.feature_columns
             raise InputError(
                 f"a reading needs {len(columns)} values ({', '.join(columns)}), not {len(values)}"
             )
+        load = None if load is None else optional_number("load", load)
+        event = None if event is None else checked_event(event)
         last = self._tracker.cycle
         if last is not None and cycle <= last:
             if cycle < last:
                 raise InputError(f"cycle {cycle:.15g} comes after {last:.15g}; cycles must rise")
-            if gauge is None or not all(map(math.isnan, values)):
+            if (gauge is None and event is None) or not all(map(math.isnan, values)):
                 raise InputError(
-                    f"cycle {cycle:.15g} is repeated; only a gauge reading on its own may do that"
+                    f"cycle {cycle:.15g} is repeated; only a gauge reading or an event on its own "
+                    "may do that"
                 )
-        return (
-            cycle,
-            values,
-            None if load is None else _number("load", load),
-            None if gauge is None else _number("gauge", gauge),
-        )
+        return cycle, values, load, None if gauge is None else optional_number("gauge", gauge)
 
-    def _values(self, feature: Feature) -> tuple[float, ...]:
-        if feature is None:
-            return self._no_values
-        several = isinstance(feature, list | tuple) or getattr(feature, "ndim", 0) > 0
-        given: Sequence[object] = feature if several else (feature,)  # type: ignore[assignment]
-        return tuple(math.nan if value is None else _number("feature", value) for value in given)
+    def forecast(self, load: Schedule = None) -> Estimate:
+        """The estimate now. With `load`, as it would be under that load from now on.
 
-    def forecast(self, load: float | None = None) -> Estimate:
-        """The estimate now. With `load`, as it would be if that were the planned load."""
+        `load` may be a schedule, [(cycles, load), ...], whose last load goes on.
+        """
         tracker = self._tracker
         calibration = self.calibration
         settings = calibration.prognosis
@@ -143,7 +158,11 @@ class Monitor:
             for index, zone in enumerate(calibration.hazards)
         }
         first = zones[calibration.hazards[0].name]
+        inspect_in = None if tracker.waiting else tracker.inspect_in(future)
+        flags = self._flags(damage, first, inspect_in)
+        trust = trust_of(flags)
         held = tracker.held_alert if load is None or tracker.sensor_suspect else 0
+        least = ALERTS.index("caution" if trust == "unreliable" else "ok")
         return Estimate(
             cycle=self.cycle,
             damage=damage,
@@ -157,40 +176,42 @@ class Monitor:
             rul_3sigma_hi=first.rul_3sigma_hi,
             p_outlives_horizon=first.p_outlives_horizon,
             p_fail_soon=first.p_fail_soon,
-            alert=ALERTS[max(held, alert_level(calibration.alert, first.rul_lo))],
-            flags=self._flags(damage, first),
+            alert=ALERTS[max(least, held, alert_level(calibration.alert, first.rul_lo))],
+            flags=flags,
             alpha=tracker.alpha(),
             zones=zones,
             details=self.details(),
+            trust=trust,
+            inspect_in=inspect_in,
         )
 
-    def _flags(self, damage: float, first: ZoneEstimate) -> tuple[str, ...]:
+    def _flags(
+        self, damage: float, first: ZoneEstimate, inspect_in: float | None
+    ) -> tuple[str, ...]:
         tracker = self._tracker
         model = self.calibration.model
         lowest, highest = model.known_range
         standing = {
             "beyond_horizon": bool(first.p_outlives_horizon),
             "in_hazard_zone": damage >= self.calibration.hazards[0].lower,
-            "damage_fell": tracker.sensor_suspect,
             "healthy": tracker.waiting,
             "beyond_model": not lowest <= damage <= highest or damage >= model.max_damage,
+            "inspection_due": inspect_in == 0,
         }
-        bits = tracker.row_flags
+        bits = tracker.flags()
         return tuple(name for name, bit in FLAG_BITS.items() if bits & bit or standing.get(name))
 
-    def rul_distribution(
-        self, zone: str | None = None, load: float | None = None
-    ) -> RulDistribution:
+    def rul_distribution(self, zone: str | None = None, load: Schedule = None) -> RulDistribution:
         """The whole distribution behind the estimate, for the named hazard zone or the first."""
         if self._tracker.waiting:
             raise InputError("there is no RUL yet: the part is healthy, with no confirmed onset")
         lent = self._tracker.rul_samples(self._zone(zone), self._future(load))
         return RulDistribution(lent.samples.copy(), lent.horizon)
 
-    def damage_at(self, cycle: float, load: float | None = None) -> DamageBand:
+    def damage_at(self, cycle: float, load: Schedule = None) -> DamageBand:
         """The damage predicted for a cycle, now or later."""
         return self._tracker.damage_at(
-            _within("cycle", cycle, self.cycle or 0.0), self._future(load)
+            within("cycle", cycle, self.cycle or 0.0), self._future(load)
         )
 
     def highest_load(self, cycles: float, risk: float, zone: str | None = None) -> float | None:
@@ -198,8 +219,8 @@ class Monitor:
 
         None if no load is low enough, or while the part is healthy.
         """
-        cycles = _within("cycles", cycles, 1e-20)
-        risk = _within("risk", risk, 0.0, 1.0)
+        cycles = within("cycles", cycles, 1e-20)
+        risk = within("risk", risk, 0.0, 1.0)
         if not 1 <= risk * (self.particles + 1) < self.particles:
             raise InputError(
                 f"a risk of {risk:g} cannot be resolved with {self.particles:,} particles; "
@@ -210,7 +231,7 @@ class Monitor:
         if tracker.waiting:
             return None
         return highest_load(
-            lambda load: tracker.rul_samples(index, tracker.future_load(load), cycles),
+            lambda load: tracker.rul_samples(index, self._future(load), cycles),
             self.calibration.load,
             risk,
         )
@@ -221,12 +242,15 @@ class Monitor:
 
     def snapshot(self) -> bytes:
         """The whole state, from which `restore` continues bit for bit."""
-        header = {"identity": self._identity(), **self._tracker.snapshot()}
-        return pack(header, self._tracker.arrays())
+        header, arrays = self._tracker.snapshot()
+        return pack({"identity": self._identity(), **header}, arrays)
 
     def restore(self, data: bytes) -> None:
         """Continue from a snapshot of a Monitor with this calibration, seed and particle count."""
-        self._tracker.restore(*unpack(bytes(data), self._identity(), self._tracker.arrays()))
+        version, header, packed = unpack(bytes(data), self._identity())
+        if version == 1:
+            header = from_format_1(header, self.calibration)
+        self._tracker.restore(header, unpack_arrays(packed, self._tracker.layout(header)))
 
     def rehearse_worst_case(self) -> None:
         """Do the most work that one row and its forecast can take, and leave no trace of it.
@@ -243,8 +267,13 @@ class Monitor:
         checksum = self.calibration.checksum
         return {"calibration": checksum, "seed": self.seed, "particles": self.particles}
 
-    def _future(self, load: float | None) -> FutureLoad:
-        return self._tracker.future_load(None if load is None else _within("load", load, 0.0))
+    def _future(self, load: Schedule) -> FutureLoad:
+        if load is None:
+            return self._tracker.future_load()
+        spells, last = checked_schedule(load)
+        settings = self.calibration.load
+        before = tuple((cycles, settings.factor(spell)) for cycles, spell in spells)
+        return FutureLoad(settings.factor(last), settings.log_sd, before)
 
     def _zone(self, name: str | None) -> int:
         names = [zone.name for zone in self.calibration.hazards]

@@ -29,7 +29,9 @@ class MonitorPool:
         """Give the reading to its unit's Monitor, and return that."""
         monitor = self.monitors.get(reading.unit) or self._add(reading.unit)
         try:
-            monitor.observe(reading.cycle, reading.feature, reading.load, reading.gauge)
+            monitor.observe(
+                reading.cycle, reading.feature, reading.load, reading.gauge, reading.event
+            )
         except InputError as error:
             unit = "" if reading.unit is None else f"unit {reading.unit}: "
             raise InputError(f"{unit}{error}") from None

@@ -1,37 +1,47 @@
 """The slowest row there can be, fed to a real Tracker: to load every kernel, and to be timed."""
 
+import itertools
 from collections.abc import Callable
 
 from hums_pf.calibration.loading import Calibration
-from hums_pf.filtering.thresholds import OUTLIERS_FOR_JUMP
+from hums_pf.filtering.thresholds import DISPUTED_TO_ACT
 from hums_pf.monitor.tracker import Tracker
 from hums_pf.smc.cloud import ROWS_PER_JITTER
 
-_MOMENT = 1e-9  # of the horizon: the rows that lead up to the slow one take no time to predict
+_MOMENT = 1e-9  # of a life: the rows that lead up to the slow one take no time to predict
 
 
 def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], object]) -> None:
-    """One row with a long gap, a jump, a gauge reading, an update of the alert and a forecast,
-    each taking every stride that it is allowed. The caller must restore the tracker's state."""
+    """One row with a long gap, two clouds, a step, a gauge reading, an update of the alert and a
+    forecast, each taking every stride that it is allowed. The caller must restore the tracker."""
     scope = calibration.model.scope
     nominal = calibration.load.nominal
-    moment = _MOMENT * scope.horizon
+    moment = _MOMENT * calibration.pace.life
     front_end = calibration.front_end
+    rows = itertools.count()
 
-    def reading_of(damage: float) -> tuple[float, ...]:
-        feature = calibration.measurement.map.feature_of(damage)
+    def reading_of(damage: float, row: int) -> tuple[float, ...]:
+        # No two readings are equal, or they would count as stuck.
+        feature = calibration.measurement.map.feature_of(damage + row * _MOMENT * scope.scale)
         return front_end.values_giving(feature) if front_end else (feature,)
 
+    def take(damage: float, event: str | None = None) -> None:
+        row = next(rows)
+        tracker.take_row(row * moment, reading_of(damage, row), nominal, None, event)
+
     tracker.restart()
-    for row in range(ROWS_PER_JITTER + OUTLIERS_FOR_JUMP - 1):
-        damage = scope.start if row < ROWS_PER_JITTER else scope.top + scope.scale
-        # No two readings are equal, or they would count as stuck. Loads that differ make the
-        # future load uncertain, which takes a kernel of its own.
-        reading = reading_of(damage + row * _MOMENT * scope.scale)
-        tracker.take_row(row * moment, reading, nominal / (1 + row % 2), None)
+    for _ in range(ROWS_PER_JITTER):
+        take(scope.start)
+    take(scope.start, "sensor")
+    for _ in range(DISPUTED_TO_ACT):
+        take(scope.start + scope.scale / 2)
+    for _ in range(DISPUTED_TO_ACT - 1):
+        take(scope.top + scope.scale)
+    forecast()
     tracker.set_exhaustive(True)
     try:
-        tracker.take_row(scope.horizon, reading_of(scope.top + scope.scale), 0.0, scope.start)
+        last = reading_of(scope.top + scope.scale, next(rows))
+        tracker.take_row(scope.horizon, last, 0.0, scope.start + scope.scale / 4)
         forecast()
     finally:
         tracker.set_exhaustive(False)

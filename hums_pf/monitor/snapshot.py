@@ -6,6 +6,7 @@ Integers and arrays are little-endian. The CRC covers all that precedes it.
 """
 
 import json
+import math
 import struct
 import zlib
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from hums_pf.errors import InputError
 from hums_pf.support.formats import check_format
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = b"HUMSPFMS"
 _PREFIX = struct.Struct("<8sII")
 _CRC = struct.Struct("<I")
@@ -31,10 +32,8 @@ def pack(header: dict[str, Any], arrays: Sequence[NDArray[Any]]) -> bytes:
     return body + _CRC.pack(zlib.crc32(body))
 
 
-def unpack(
-    data: bytes, identity: dict[str, Any], like: Sequence[NDArray[Any]]
-) -> tuple[dict[str, Any], list[NDArray[Any]]]:
-    """The header and arrays of a snapshot made by a Monitor with this `identity`."""
+def unpack(data: bytes, identity: dict[str, Any]) -> tuple[int, dict[str, Any], bytes]:
+    """The format, header and packed arrays of a snapshot of a Monitor with this `identity`."""
     if len(data) < _PREFIX.size + _CRC.size or not data.startswith(_MAGIC):
         raise InputError("this is not a snapshot of a Monitor")
     body = data[: -_CRC.size]
@@ -48,13 +47,21 @@ def unpack(
         if header["identity"].get(name) != value:
             theirs = header["identity"].get(name)
             raise InputError(f"the snapshot is of another Monitor: {name} {theirs}, not {value}")
-    if len(body) - position != sum(array.nbytes for array in like):
+    return version, header, body[position:]
+
+
+def unpack_arrays(
+    packed: bytes, layout: Sequence[tuple[Any, tuple[int, ...]]]
+) -> list[NDArray[Any]]:
+    """`layout` gives the type and shape of each array."""
+    if len(packed) != sum(dtype.itemsize * math.prod(shape) for dtype, shape in layout):
         raise InputError("the snapshot is damaged: its arrays have the wrong size")
     arrays = []
-    for array in like:
-        values = np.frombuffer(body, array.dtype.newbyteorder("<"), array.size, position)
+    position = 0
+    for dtype, shape in layout:
+        values = np.frombuffer(packed, dtype.newbyteorder("<"), math.prod(shape), position)
         if not np.isfinite(values).all():
             raise InputError("the snapshot is damaged: it holds numbers that are not finite")
-        arrays.append(values.reshape(array.shape))
-        position += array.nbytes
-    return header, arrays
+        arrays.append(values.reshape(shape))
+        position += values.nbytes
+    return arrays

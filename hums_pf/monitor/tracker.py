@@ -1,32 +1,38 @@
 """Everything that a row changes. `Tracker.take_row` is the whole algorithm, top to bottom."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from numpy.typing import NDArray
 
+from hums_pf import portable
 from hums_pf.calibration.loading import Calibration
 from hums_pf.estimate import FLAG_BITS, DamageBand
 from hums_pf.filtering.correction_loop import CorrectionLoop
 from hums_pf.filtering.evidence import Evidence
-from hums_pf.filtering.gauge import read_gauge
+from hums_pf.filtering.fallback import Fallback
+from hums_pf.filtering.gauge import GaugeScreen
 from hums_pf.filtering.particle_filter import ParticleFilter
 from hums_pf.filtering.screening import ReadingScreen
+from hums_pf.filtering.standing import doubt_flags, sensor_flags
 from hums_pf.filtering.thresholds import SURE_SIGMAS
 from hums_pf.kernels import keys
 from hums_pf.monitor import saved_fields
 from hums_pf.prognosis.alert import AlertLatch
 from hums_pf.prognosis.distribution import RulDistribution
-from hums_pf.prognosis.forecaster import Forecaster, FutureLoad
-from hums_pf.prognosis.future_load import LoadAverage
+from hums_pf.prognosis.forecaster import Forecaster
+from hums_pf.prognosis.future_load import FutureLoad, LoadAverage
+from hums_pf.prognosis.second_opinion import SecondOpinion
 from hums_pf.smc.measurement import MeasurementMap
 
-_MISSING, _GAP, _BAD_LOAD, _ZERO_LOAD, _OUTLIER, _JUMP, _DRIFT, _GAUGE = (
-    FLAG_BITS[name]
-    for name in ("missing", "gap", "bad_load", "zero_load", "outlier", "jump", "drift", "gauge")
+_MISSING, _GAP, _BAD_LOAD, _ZERO_LOAD, _OFF_PLAN = (
+    FLAG_BITS[name] for name in ("missing", "gap", "bad_load", "zero_load", "load_off_plan")
 )
-_CLOUD_MOVED = _JUMP | _DRIFT | _GAUGE
+_OUTLIER, _JUMP, _DRIFT, _GAUGE, _REPAIRED = (
+    FLAG_BITS[name] for name in ("outlier", "jump", "drift", "gauge", "repaired")
+)
+_CLOUD_MOVED = _JUMP | _DRIFT | _GAUGE | _REPAIRED
 _GAP_SHARE = 0.1  # of the horizon
 _LOAD_CHANGE = 1.05  # a change in the expected load factor that calls for an update of the alert
 
@@ -35,11 +41,13 @@ _LOAD_CHANGE = 1.05  # a change in the expected load factor that calls for an up
 class Position:
     """Where in the part's life the last row was."""
 
+    origin: float  # the damage from which the second opinion starts
+    origin_usage: float = 0.0
     rows: int = 0
     cycle: float | None = None
     began: float = 0.0  # the cycle at which growth started
-    age: float = 0.0
     flags: int = 0
+    suspect: bool = False  # whether the sensor was
 
 
 class Tracker:
@@ -47,86 +55,143 @@ class Tracker:
 
     def __init__(self, calibration: Calibration, seed: int, particles: int) -> None:
         self._calibration = calibration
-        self._base_key = keys.base_key(seed)
+        self._base_key = key = keys.base_key(seed)
         self._load = calibration.load
-        self._last_load = (self._load.planned, self._load.factor(self._load.planned))
-        self._follows_usage = self._load.future == "recent"
+        self._last_load = (self._load.planned, self._load.planned_factor)
         self._gap = _GAP_SHARE * calibration.prognosis.horizon
-        self._filter = ParticleFilter(calibration, particles, self._base_key)
-        self._forecaster = Forecaster(calibration, self._filter)
+        self._torque_exponent = calibration.measurement.load_exponent
+        self._filter = ParticleFilter(calibration, particles, key)
+        self._fallback = Fallback(calibration, self._filter, key)
+        self._forecaster = Forecaster(calibration, self._filter, key)
+        self._opinion = SecondOpinion(
+            calibration, self._forecaster, particles, key + keys.SECOND_CLOUD
+        )
         correction = calibration.correction
         self._loop = CorrectionLoop(correction, self._filter) if correction else None
         self._forget_rows()
 
     def _forget_rows(self) -> None:
-        front_end = self._calibration.front_end
-        self._front_end = front_end.start() if front_end else None
-        self._position = Position()
+        self._position = Position(self._calibration.prior.damage)
         self._load_average = LoadAverage()
+        self._forget_damage()
+
+    def _forget_damage(self) -> None:
+        calibration = self._calibration
+        self._front_end = calibration.front_end.start() if calibration.front_end else None
         self._latch = AlertLatch()
+        self._fallback.drop()
         self._evidence = Evidence()
-        self._screen = ReadingScreen(self._calibration, self._filter, self._evidence)
+        parts = (self._filter, self._fallback, self._evidence)
+        self._screen = ReadingScreen(calibration, *parts)
+        self._gauge = GaugeScreen(calibration.measurement, *parts)
 
     def take_row(
-        self, cycle: float, values: tuple[float, ...], load: float | None, gauge: float | None
+        self,
+        cycle: float,
+        values: tuple[float, ...],
+        load: float | None,
+        gauge: float | None,
+        event: str | None = None,
     ) -> None:
         """Predict, screen, weigh, resample, gauge, alert."""
         position = self._position
         position.rows += 1
         key = self._base_key + keys.PER_ROW * position.rows
+        is_new_cycle = cycle != position.cycle  # otherwise a gauge reading or event on its own
         flags = 0
-        if load is None or not 0.0 <= load < math.inf:
-            flags = 0 if load is None else _BAD_LOAD
-            load = self._load.planned
 
-        if cycle != position.cycle:  # otherwise the row is a gauge reading on its own
+        if is_new_cycle:
+            logged = load is not None
+            if load is None or not self._load_average.is_plausible(load, self._load):
+                flags = _BAD_LOAD if logged else 0
+                load = self._load.planned
+            flags |= self._predict(cycle, load, logged, key)
+
+        if event == "sensor":
+            self._evidence.sensor.replace()
+        elif event == "repair":
+            flags |= self._repair(key)
+
+        if is_new_cycle and load is not None:
             was_waiting = self.waiting
-            flags |= self._predict(cycle, load, was_waiting, key)
-
-            feature = self._front_end.feed(values) if self._front_end else values[0]
-            if feature is None or not -math.inf < feature < math.inf:
+            feature = self._feature(values, load)
+            if feature is None:
                 flags |= _MISSING
-            elif stuck := self._screen.check_stuck(feature, position.age, load):
+            elif stuck := self._screen.check_stuck(feature, load):
                 flags |= stuck
             elif not (was_waiting and self.waiting):
-                verdict, reading, expected = self._screen.judge(
-                    feature, position.age, key, confirmed=was_waiting
-                )
+                if self._evidence.gauge.held is not None:
+                    flags |= self._infer_repair(feature, key)
+                verdict, reading, expected = self._screen.judge(feature, key, was_waiting)
                 flags |= verdict
                 if expected:
                     self._filter.weigh(reading, expected, key)
                     self._filter.resample(key)
+                if verdict & _JUMP or self._fallback.on_trial:
+                    self._follow_start()
                 if self._loop:
                     self._correct_alpha(self._loop, feature, verdict)
 
         if gauge is not None:
             flags |= self._take_gauge(gauge, key)
 
-        position.flags = flags
+        position.flags = flags if is_new_cycle else flags | position.flags
+        suspect = bool(sensor_flags(self._evidence, self._fallback))
+        if suspect != position.suspect:
+            position.suspect = suspect
+            flags |= _CLOUD_MOVED
+            if not suspect:
+                self._latch.release()
         if (flags & _CLOUD_MOVED or self._alert_is_due()) and not self.waiting:
             self._update_alert()
 
-    def _predict(self, cycle: float, load: float, waiting: bool, key: int) -> int:
+    def _predict(self, cycle: float, load: float, logged: bool, key: int) -> int:
         """Grow every particle to this cycle. Returns the flags."""
         position = self._position
-        before = position.cycle
+        clock = self._evidence.clock
+        cycles = 0.0 if position.cycle is None else cycle - position.cycle
         position.cycle = cycle
-        if before is None or waiting:
-            position.began = cycle
-            return 0
         if load != self._last_load[0]:
             self._last_load = (load, self._load.factor(load))
         factor = self._last_load[1]
-        cycles = cycle - before
-        self._filter.advance(position.age, cycles, factor, key)
-        if self._loop:
-            self._loop.advance(position.age, cycles, factor, key)
-        if self._follows_usage:
+        if logged or self._load_average.weight:
             self._load_average.add(factor, cycles, self._load.memory)
-        position.age = cycle - position.began
-        accepted_at = self._evidence.levels.last_accepted_age
-        unread = position.age - accepted_at if accepted_at > 0.0 else position.age
+        if not cycles or self.waiting:
+            position.began = cycle
+            return 0
+        age = clock.growing_age
+        dormant = self._evidence.pace.dormant
+        self._filter.advance(age, cycles, factor, key, dormant)
+        if self._fallback.active:
+            self._fallback.filter.advance(age, cycles, factor, key + keys.SECOND_CLOUD, dormant)
+        if self._loop:
+            self._loop.advance(age, cycles, 0.0 if dormant else factor, key)
+        clock.advance(cycle - position.began, factor, dormant=dormant)
+        accepted_at = self._evidence.levels.accepted_age
+        unread = clock.age - accepted_at if accepted_at > 0.0 else clock.age
         return (0 if factor else _ZERO_LOAD) | (_GAP if unread > self._gap else 0)
+
+    def _feature(self, values: tuple[float, ...], load: float) -> float | None:
+        """The row's feature as it would be under the nominal load, or None if it is unusable."""
+        feature = self._front_end.feed(values) if self._front_end else values[0]
+        if feature is not None and self._torque_exponent:
+            scale = portable.power(load / self._load.nominal, self._torque_exponent)
+            feature = feature / scale if 0.0 < scale < math.inf else None
+        return feature if feature is not None and -math.inf < feature < math.inf else None
+
+    def _follow_start(self) -> None:
+        """A log that begins in mid-life has no gauge reading, so usage counts from where the
+        first readings put the damage."""
+        if self._evidence.gauge.age > -math.inf:
+            return
+        if self._fallback.on_trial:
+            self._set_origin(self._filter.damage()[0])
+        elif self._evidence.levels.accepted <= 2 and not self._fallback.active:
+            self._set_origin(self._calibration.prior.damage)
+
+    def _set_origin(self, damage: float) -> None:
+        self._position.origin = damage
+        self._position.origin_usage = self._evidence.clock.usage
 
     @staticmethod
     def _correct_alpha(loop: CorrectionLoop, feature: float, verdict: int) -> None:
@@ -136,17 +201,46 @@ class Tracker:
             loop.correct(feature)
 
     def _take_gauge(self, gauge: float, key: int) -> int:
-        measurement = self._calibration.measurement
+        flags = self._gauge.read(gauge, self._position.rows, key, self._position.suspect)
+        if flags & _GAUGE:
+            self._follow_gauge()
+        return flags
+
+    def _follow_gauge(self) -> None:
         prior = self._calibration.prior
-        age = self._position.age
-        flags = read_gauge(self._filter, self._evidence, measurement, gauge, age, key)
-        if flags & _GAUGE and self._loop:
+        damage = self._evidence.gauge.damage
+        self._set_origin(damage)
+        self._screen.forget_doubts()
+        if self._loop:
             self._loop.forget()
         # Damage seen by a gauge is an onset, whatever the features say.
-        onset = prior.damage + SURE_SIGMAS * (prior.damage_sd + measurement.gauge_sd)
-        if self.waiting and self._evidence.gauge.damage > onset:
+        gauge_sd = self._calibration.measurement.gauge_sd
+        if self.waiting and damage > prior.damage + SURE_SIGMAS * (prior.damage_sd + gauge_sd):
             self._end_wait()
-        return flags
+
+    def _repair(self, key: int) -> int:
+        """Start the damage afresh from the prior. The map h and the sensor stay as they are."""
+        replaced = self._evidence.sensor.replaced
+        self._filter.start(key)
+        self._forget_damage()
+        if replaced:
+            self._evidence.sensor.replace()
+        if self._loop:
+            self._loop.forget()
+        self._position.began = self._position.cycle or 0.0
+        self._set_origin(self._calibration.prior.damage)
+        return _REPAIRED
+
+    def _infer_repair(self, feature: float, key: int) -> int:
+        """A gauge reading and the features that have both fallen show a repair nobody logged."""
+        gauged = self._gauge.features_confirm_repair(feature)
+        if gauged is None:
+            return 0
+        self._repair(key)
+        self._end_wait()
+        self._gauge.restart_at(gauged, feature, key)
+        self._follow_gauge()
+        return _REPAIRED
 
     def _end_wait(self) -> None:
         if self._front_end:
@@ -154,16 +248,15 @@ class Tracker:
 
     def _alert_is_due(self) -> bool:
         latch = self._latch
-        if self._position.age >= latch.due_at_age:
+        if self._evidence.clock.age >= latch.due_at_age:
             return True
         if self._evidence.levels.level >= latch.due_at_level:
             return True
-        if not self._follows_usage:
+        if not self._load_average.weight:
             return False
-        factor = self.future_load()[0]
-        return (
-            factor > latch.load_factor * _LOAD_CHANGE or latch.load_factor > factor * _LOAD_CHANGE
-        )
+        factor = self.future_load().factor
+        assumed = latch.load_factor
+        return factor > assumed * _LOAD_CHANGE or assumed > factor * _LOAD_CHANGE
 
     def _update_alert(self) -> None:
         calibration = self._calibration
@@ -174,12 +267,14 @@ class Tracker:
         rul_lo = self.rul_samples(0, load).quantile(0.5 * (1 - settings.level))
         may_fall = not self.sensor_suspect
         wait, share = latch.update(calibration.alert, rul_lo, settings.horizon, may_fall)
-        level = h.direction * h.feature_of(self._filter.damage()[0])
-        level = max(self._evidence.levels.level, level)
-        to_hazard = h.direction * h.feature_of(calibration.hazards[0].lower) - level
-        latch.due_at_age = self._position.age + wait
+        tracked = h.direction * h.feature_of(self._filter.damage()[0])
+        level = self._evidence.levels.level
+        if not self._filter.sensor.rebased:
+            tracked = level = max(level, tracked)
+        to_hazard = h.direction * h.feature_of(calibration.hazards[0].lower) - tracked
+        latch.due_at_age = self._evidence.clock.age + wait
         latch.due_at_level = level + share * to_hazard if to_hazard > 0 else math.inf
-        latch.load_factor = load[0]
+        latch.load_factor = load.factor
 
     # What the Monitor asks. None of these changes anything.
 
@@ -188,17 +283,13 @@ class Tracker:
         return self._position.cycle
 
     @property
-    def row_flags(self) -> int:
-        return self._position.flags
-
-    @property
     def waiting(self) -> bool:
         """True while the part is healthy and the prognosis has not begun."""
         return self._front_end is not None and self._front_end.waiting
 
     @property
     def sensor_suspect(self) -> bool:
-        return self._evidence.levels.dropped
+        return self._position.suspect
 
     @property
     def held_alert(self) -> int:
@@ -212,6 +303,20 @@ class Tracker:
     def _key(self) -> int:
         return self._base_key + keys.PER_ROW * self._position.rows
 
+    @property
+    def _usage_since_origin(self) -> float:
+        return self._evidence.clock.usage - self._position.origin_usage
+
+    def flags(self) -> int:
+        """Those of the last cycle, and those that stand."""
+        unexplained = self._screen.explanations.unexplained
+        return (
+            self._position.flags
+            | sensor_flags(self._evidence, self._fallback)
+            | doubt_flags(self._evidence, unexplained, self._calibration.life_usage)
+            | _OFF_PLAN * self._load_average.departs_from_plan(self._load)
+        )
+
     def alpha(self) -> float | None:
         return self._filter.alpha()
 
@@ -219,20 +324,29 @@ class Tracker:
         """The estimate's fields that only some calibrations have."""
         return {**self._filter.details(), **(self._loop.details() if self._loop else {})}
 
-    def future_load(self, what_if: float | None = None) -> FutureLoad:
-        return self._load_average.expected(self._load, what_if)
+    def future_load(self) -> FutureLoad:
+        return self._load_average.expected(self._load)
 
     def rul_samples(
         self, zone: int, load: FutureLoad, horizon: float | None = None
     ) -> RulDistribution:
-        return self._forecaster.rul_samples(zone, self._position.age, load, self._key, horizon)
+        """The filter's; while the sensor is suspect, widened to take in the second opinion."""
+        age = self._evidence.clock.growing_age
+        rul = self._forecaster.rul_samples(zone, age, load, self._key, horizon)
+        if self.sensor_suspect:
+            self._opinion.widen(rul, zone, self._position.origin, self._usage_since_origin, load)
+        return rul
+
+    def inspect_in(self, load: FutureLoad) -> float | None:
+        return self._opinion.inspect_in(self._position.origin, self._usage_since_origin, load)
 
     def damage_now(self) -> tuple[float, float, float]:
         return self._forecaster.damage_now(self._key)
 
     def damage_at(self, cycle: float, load: FutureLoad) -> DamageBand:
         cycles = 0.0 if self.waiting else cycle - (self.cycle or 0.0)
-        return self._forecaster.damage_after(cycle, self._position.age, cycles, load, self._key)
+        age = self._evidence.clock.growing_age
+        return self._forecaster.damage_after(cycle, age, cycles, load, self._key)
 
     # For the rehearsal of the worst case.
 
@@ -245,48 +359,47 @@ class Tracker:
 
     def set_exhaustive(self, exhaustive: bool) -> None:
         """Make every course take every stride that it is allowed, or stop that."""
-        for traveller in (self._filter, self._forecaster, self._loop):
+        for traveller in (self._filter, self._fallback.filter, self._forecaster, self._loop):
             if traveller:
                 traveller.course.exhaustive = exhaustive
 
     # Snapshots.
 
-    def arrays(self) -> list[NDArray[Any]]:
-        cloud = self._filter.cloud
-        return [cloud.state, cloud.neg_log_weight, cloud.weight]
-
-    def snapshot(self) -> dict[str, Any]:
-        """All that is remembered outside `arrays`, ready for JSON."""
-        h = self._filter.map
-        revised = h is not self._calibration.measurement.map
-        evidence: dict[str, Any] = {}
-        for history, fields in saved_fields.EVIDENCE.items():
-            evidence |= saved_fields.save(getattr(self._evidence, history), fields)
+    def _owners(self) -> dict[str, object]:
+        evidence = self._evidence
         return {
-            "progress": saved_fields.save(self._position, saved_fields.PROGRESS),
-            "usage": saved_fields.save(self._load_average, saved_fields.LOAD_AVERAGE),
-            "latch": saved_fields.save(self._latch, saved_fields.LATCH),
-            "evidence": evidence,
-            "total_weight": self._filter.cloud.total_weight,
-            "map": [h.damage, h.feature, h.beyond] if revised else None,
-            "dynamics": self._filter.dynamics.snapshot(),
+            "position": self._position,
+            "load": self._load_average,
+            "latch": self._latch,
+            "fallback": self._fallback,
+            "explanations": self._screen.explanations,
+            **{history.name: getattr(evidence, history.name) for history in fields(evidence)},
+        }
+
+    def snapshot(self) -> tuple[dict[str, Any], list[NDArray[Any]]]:
+        """A header that is ready for JSON, and the arrays."""
+        filters = [self._filter, self._fallback.filter][: 1 + self._fallback.active]
+        header = {
+            **saved_fields.save(self._owners()),
+            "beliefs": self._screen.explanations.beliefs.tolist(),
+            "filters": [one.snapshot() for one in filters],
             "correction": self._loop.snapshot() if self._loop else None,
             "front_end": self._front_end.snapshot() if self._front_end else None,
         }
+        return header, [array for one in filters for array in one.cloud.arrays()]
 
-    def restore(self, saved: dict[str, Any], arrays: list[NDArray[Any]]) -> None:
-        saved_fields.load(self._position, saved_fields.PROGRESS, saved["progress"])
-        saved_fields.load(self._load_average, saved_fields.LOAD_AVERAGE, saved["usage"])
-        saved_fields.load(self._latch, saved_fields.LATCH, saved["latch"])
-        for history, fields in saved_fields.EVIDENCE.items():
-            saved_fields.load(getattr(self._evidence, history), fields, saved["evidence"])
-        self._filter.cloud.total_weight = saved["total_weight"]
-        original = self._calibration.measurement.map
-        self._filter.map = MeasurementMap(*saved["map"]) if saved["map"] else original
-        self._filter.dynamics.restore(saved["dynamics"])
+    def layout(self, header: dict[str, Any]) -> list[tuple[Any, tuple[int, ...]]]:
+        return [array for saved in header["filters"] for array in self._filter.layout(saved)]
+
+    def restore(self, header: dict[str, Any], arrays: list[NDArray[Any]]) -> None:
+        self._forget_rows()
+        saved_fields.load(self._owners(), header)
+        self._screen.explanations.beliefs[:] = header["beliefs"]
+        each = len(arrays) // len(header["filters"])
+        for index, saved in enumerate(header["filters"]):
+            one = self._fallback.filter if index else self._filter
+            one.restore(saved, arrays[index * each : (index + 1) * each])
         if self._loop:
-            self._loop.restore(saved["correction"])
+            self._loop.restore(header["correction"])
         if self._front_end:
-            self._front_end.restore(saved["front_end"])
-        for own, values in zip(self.arrays(), arrays, strict=True):
-            own[:] = values
+            self._front_end.restore(header["front_end"])

@@ -31,6 +31,10 @@ class AlertLatch:
     due_at_level: float = math.inf
     load_factor: float = 0.0  # the future load that the last update assumed
 
+    def release(self) -> None:
+        """What was held while the sensor was suspect may have been its fault."""
+        self.held = 0
+
     def update(
         self, limits: AlertLimits, rul_lo: float | None, horizon: float, may_fall: bool
     ) -> tuple[float, float]:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from hums_pf import portable
 from hums_pf.calibration.loading import Calibration
 from hums_pf.estimate import DamageBand
-from hums_pf.filtering.particle_filter import ParticleFilter
+from hums_pf.filtering.particle_filter import ParticleFilter, draw_prior
 from hums_pf.kernels import keys, passage
 from hums_pf.kernels.draws import fill_epanechnikov, fill_lognormal
 from hums_pf.kernels.jit import Doubles
@@ -16,18 +17,28 @@ from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.resampling import gather
 from hums_pf.models.interface import KEYS_PER_STRIDE, Course
 from hums_pf.prognosis.distribution import RulDistribution, sorted_quantile
+from hums_pf.prognosis.future_load import FutureLoad
 from hums_pf.prognosis.hazard_samples import critical_damages
+from hums_pf.prognosis.pace_change import MOST_SPEED_UP, PaceChanges
 
 _NOISE = {"sampled": "model", "expectation": "none", "epanechnikov": "epanechnikov"}
 # A large cloud travels in blocks whose work arrays fit the processor's cache.
 _MOST_PER_BLOCK = 4096
 
-# The median of the load factor, and the sd of its logarithm.
-FutureLoad = tuple[float, float]
+# One course is at most this many times as long as all before it, or as a typical life. In a longer
+# one the first strides would be lost to rounding.
+_MOST_LIVES_PER_COURSE = 1e6
+
+
+class _Spell(NamedTuple):
+    start: float
+    cycles: float
+    factor: float
+    log_sd: float
 
 
 class Forecaster:
-    def __init__(self, calibration: Calibration, particle_filter: ParticleFilter) -> None:
+    def __init__(self, calibration: Calibration, particle_filter: ParticleFilter, key: int) -> None:
         self._filter = particle_filter
         self._cloud = particle_filter.cloud
         self._settings = calibration.prognosis
@@ -41,7 +52,13 @@ class Forecaster:
         self.course = Course(doubles(self._dynamics.rows, block))
         self.course.noise = _NOISE[self._settings.method]
         self._damage: Doubles = self.course.state[0]
-        self._critical = [critical_damages(zone, size) for zone in calibration.hazards]
+        self._prior = calibration.prior
+        self._life = calibration.pace.life
+        self._first_walk = self._dynamics.snapshot()
+        pace = calibration.pace
+        self._changes = PaceChanges(pace, size, key) if pace.change_sd else None
+        self._spell_lives = doubles(block)
+        self.critical = [critical_damages(zone, size) for zone in calibration.hazards]
         self._results = doubles(size)
         self._record = singles(passage.RECORD_ROWS, block)
         # Silverman's optimal bandwidth for Epanechnikov's kernel in one dimension, as an sd.
@@ -52,10 +69,32 @@ class Forecaster:
     ) -> RulDistribution:
         """First passage through a hazard zone. The samples are lent until the next call."""
         horizon = horizon or self._settings.horizon
-        for block, block_key in self._set_out(age, horizon, load, key):
-            self._first_passage(self._critical[zone][block], block_key, self._results[block])
-        self._results.sort()
-        return RulDistribution(self._results, horizon)
+        lives = self._results
+        # A life beyond the horizon may come within it, by a change of pace.
+        spells = self._spells(load, horizon * (MOST_SPEED_UP if self._changes else 1.0))
+        for block, block_key in self._blocks_of_cloud(key):
+            self._live_through(spells, age, self.critical[zone][block], block_key, lives[block])
+        self.allow_for_changes(lives)
+        lives.sort()
+        if self._changes:
+            lives[lives.searchsorted(horizon, side="right") :] = math.inf
+        return RulDistribution(lives, horizon)
+
+    def lives_of_new_units(
+        self, critical: Doubles, load: FutureLoad, key: int, longest: float, lives: Doubles
+    ) -> None:
+        """First passage of units drawn from the prior. The same key gives the same units."""
+        spells = self._spells(load, longest)
+        self._dynamics.restore(self._first_walk)
+        for index, block in enumerate(self._blocks):
+            block_key = key + keys.PER_BLOCK * index
+            draw_prior(self._prior, self._dynamics, self.course.state, block_key)
+            self._dynamics.confine(self.course.state)
+            self._live_through(spells, 0.0, critical[block], block_key, lives[block])
+
+    def allow_for_changes(self, lives: Doubles) -> None:
+        if self._changes:
+            self._changes.shorten(lives)
 
     def damage_now(self, key: int) -> tuple[float, float, float]:
         """The mean, and the interval."""
@@ -69,8 +108,12 @@ class Forecaster:
     ) -> DamageBand:
         if not cycles:
             return DamageBand(cycle, *self.damage_now(key))
-        for block, block_key in self._set_out(age, cycles, load, key):
-            self._dynamics.travel(self.course, block_key + keys.FORECAST)
+        spells = self._spells(load, cycles)
+        for block, block_key in self._blocks_of_cloud(key):
+            for spell, spell_key in self._set_out(spells, age, block_key):
+                if self._changes:
+                    self._changes.hasten(self.course.load, block, spell.start, spell.cycles)
+                self._dynamics.travel(self.course, spell_key + keys.FORECAST)
             self._results[block] = self._damage
         self._results.sort()
         # The median: in the far future a few runaway particles would decide the mean.
@@ -81,30 +124,59 @@ class Forecaster:
         low, high = sorted_quantile(self._results, tail), sorted_quantile(self._results, 1 - tail)
         return min(max(centre, low), high), low, high
 
-    def _set_out(
-        self, age: float, cycles: float, load: FutureLoad, key: int
-    ) -> Iterator[tuple[slice, int]]:
+    def _spells(self, load: FutureLoad, cycles: float) -> list[_Spell]:
+        """The next `cycles`, cut where the load changes."""
+        spells = []
+        start = 0.0
+        scheduled = 0.0
+        for length, factor in (*load.before, (math.inf, load.factor)):
+            scheduled = min(scheduled + length, cycles)
+            while start < scheduled:
+                end = min(scheduled, _MOST_LIVES_PER_COURSE * max(start, self._life))
+                spells.append(_Spell(start, end - start, factor, load.log_sd))
+                start = end
+        return spells
+
+    def _blocks_of_cloud(self, key: int) -> Iterator[tuple[slice, int]]:
         """Put each block of equally weighted particles on the course in turn."""
         course = self.course
-        settings = self._settings
-        factor, log_sd = load
         self._dynamics.restore(self._filter.dynamics.snapshot())
-        course.age = age
-        course.length = cycles
-        # Past the horizon the strides lengthen, which keeps the work bounded.
-        course.longest = settings.stride * max(cycles / settings.horizon, 1.0)
         ancestors = self._cloud.even_sample(key + keys.EVEN_OUT)
         smoothing = course.noise == "epanechnikov" and self._bandwidth * self._filter.damage()[1]
         for index, block in enumerate(self._blocks):
             block_key = key + keys.PER_BLOCK * index
             gather(self._cloud.state, ancestors[block], course.state)
-            if log_sd:
-                fill_lognormal(course.load, factor, log_sd, block_key + keys.FUTURE_LOAD)
-            else:
-                course.load.fill(factor)
             if course.noise == "epanechnikov":
                 self._smooth(smoothing, block_key + keys.SMOOTH)
             yield block, block_key
+
+    def _set_out(self, spells: list[_Spell], age: float, key: int) -> Iterator[tuple[_Spell, int]]:
+        """Set the course for each spell in turn."""
+        course = self.course
+        settings = self._settings
+        for index, spell in enumerate(spells):
+            course.age = age + spell.start
+            course.length = spell.cycles
+            # Past the horizon the strides lengthen, which keeps the work bounded.
+            horizons = spell.cycles / settings.horizon
+            course.longest = settings.stride * max(horizons, 1.0)
+            if spell.log_sd:  # one key, so that a particle's error of load lasts
+                fill_lognormal(course.load, spell.factor, spell.log_sd, key + keys.FUTURE_LOAD)
+            else:
+                course.load.fill(spell.factor)
+            yield spell, key + keys.PER_SPELL * index
+
+    def _live_through(
+        self, spells: list[_Spell], age: float, critical: Doubles, key: int, lives: Doubles
+    ) -> None:
+        later = self._spell_lives
+        for spell, spell_key in self._set_out(spells, age, key):
+            if not spell.start:
+                self._first_passage(critical, spell_key, lives)
+            elif lives.max() == math.inf:
+                self._first_passage(critical, spell_key, later)
+                later += spell.start
+                np.minimum(lives, later, out=lives)
 
     def _smooth(self, sd: float, key: int) -> None:
         """Draw the damage from the kernel density estimate of the cloud, not from its points."""

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hums_pf.kernels import keys, resampling
 from hums_pf.kernels.jit import Doubles, Indices, Singles
@@ -40,7 +42,8 @@ class ResamplingSettings:
 
 class Cloud:
     """`smooth_rows` may be jittered and regressed. `constant_rows` gives the prior sd of each
-    static parameter. `confine` brings a state back within its bounds."""
+    static parameter. `confine` brings a state back within its bounds. `spare_rows` cost
+    nothing until `use_rows` adds them, as smooth ones."""
 
     def __init__(
         self,
@@ -50,15 +53,19 @@ class Cloud:
         smooth_rows: Sequence[int],
         constant_rows: Mapping[int, float],
         confine: Callable[[Doubles], None],
+        spare_rows: int = 0,
     ) -> None:
         self.size = particles
-        self.state = doubles(rows, particles)
+        self._buffers = (
+            doubles(rows + spare_rows, particles),
+            doubles(rows + spare_rows, particles),
+        )
+        self.state, self._spare = (buffer[:rows] for buffer in self._buffers)
         self.neg_log_weight = singles(particles)  # -log2(weight)
         self.weight = singles(particles)  # the greatest is 1
         self.total_weight = float(particles)
         self.degenerate = False  # the last update left few enough effective particles to resample
         self.scratch = singles(particles)
-        self._spare = doubles(rows, particles)
         self._trial = singles(particles)
         self._innovation = doubles(particles)
         self._shares = self._innovation.view(np.int64)
@@ -71,7 +78,8 @@ class Cloud:
         surplus = math.sqrt(max(particles / _USUAL_SIZE, 1.0))
         self._rescue_below = settings.rescue_below * particles / surplus
         self._too_precise = _TOO_PRECISE * surplus if settings.rescue_below else math.inf
-        self._smooth_rows = smooth_rows
+        self._smooth_rows = list(smooth_rows)
+        self._first_spare = rows
         self._constant_rows = constant_rows
         self._confine = confine
 
@@ -81,6 +89,18 @@ class Cloud:
         self.neg_log_weight.fill(0.0)
         self.weight.fill(1.0)
         self.total_weight = float(self.size)
+
+    def use_rows(self, rows: int) -> None:
+        """Add spare rows to the state, or take them away."""
+        in_use = 0 if np.may_share_memory(self.state, self._buffers[0]) else 1
+        self.state = self._buffers[in_use][:rows]
+        self._spare = self._buffers[1 - in_use][:rows]
+        own = [row for row in self._smooth_rows if row < self._first_spare]
+        self._smooth_rows = [*own, *range(self._first_spare, rows)]
+
+    def arrays(self) -> list[NDArray[Any]]:
+        """With `total_weight`, all that the cloud remembers."""
+        return [self.state, self.neg_log_weight, self.weight]
 
     def moments(self, values: Doubles) -> tuple[float, float]:
         """The weighted mean and sd of one value per particle."""

@@ -44,6 +44,7 @@ class Measurement:
     gain_sd: float
     gauge_sd: float
     gauge_falls_from: float | None
+    load_exponent: float = 0.0  # the feature goes as this power of the load
 
     def damage_of_gauge(self, gauge: float) -> float:
         return gauge if self.gauge_falls_from is None else self.gauge_falls_from - gauge
@@ -83,4 +84,5 @@ def read_measurement(root: Section, scale: float) -> Measurement:
         gain_sd=table.number("gain_sd", 0.0, at_least=0, at_most=2),
         gauge_sd=table.number("gauge_sd", 0.005 * scale, at_least=1e-30),
         gauge_falls_from=table.number("gauge_falls_from") if falls else None,
+        load_exponent=table.number("load_exponent", 0.0, at_least=-10, at_most=10),
     )

@@ -5,10 +5,12 @@ A model whose reading depends on more than the damage returns a subclass from `D
 
 import math
 
+import numpy as np
+
 from hums_pf import portable
 from hums_pf.kernels import keys
 from hums_pf.kernels.curves import interpolate
-from hums_pf.kernels.draws import add_normal
+from hums_pf.kernels.draws import add_normal, fill_lognormal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
 from hums_pf.kernels.moments import clamp, stretch
@@ -16,6 +18,9 @@ from hums_pf.smc.cloud import Cloud, Expectation
 from hums_pf.smc.measurement import Measurement, MeasurementMap
 
 _LEAST_GAIN = 0.05  # a gain that changed sign would read growth as healing
+# A changed sensor has a level and a gain of its own, in two more rows of the state.
+REBASED_ROWS = 2
+_CHANGED_GAIN_SD = 0.3  # of its logarithm
 
 
 class Sensor:
@@ -35,9 +40,15 @@ class Sensor:
         )
         self._sd = math.sqrt(self._variance)
         self._predicted = doubles(particles)
+        self._level_row = first_row + self.rows
+        self._changed_gain_row = self._level_row + 1
+        self.rebased = False
+        # The changed gain turns about this level, so that gain and level are nearly independent.
+        self.pivot_level = 0.0
 
     def start(self, cloud: Cloud, key: int) -> None:
         self._cloud = cloud
+        self.rebased = False
         state = cloud.state
         if self._offset_row:
             add_normal(state[self._offset_row], self._measurement.offset_sd, key)
@@ -55,6 +66,30 @@ class Sensor:
     def confine(self, state: Doubles) -> None:
         if self._gain_row:
             clamp(state[self._gain_row], _LEAST_GAIN, 1 / _LEAST_GAIN)
+        if self.rebased:
+            clamp(state[self._changed_gain_row], _LEAST_GAIN, 1 / _LEAST_GAIN)
+
+    def set_rebased(self, rebased: bool) -> None:
+        self.rebased = rebased
+        self._cloud.use_rows(self._level_row + REBASED_ROWS * rebased)
+
+    def rebase(self, reading: float, key: int, *, gain_unknown: bool) -> None:
+        """Make every particle expect this reading whatever its damage, which is thereby kept.
+
+        From then on only the rise of the readings counts.
+        """
+        cloud = self._cloud
+        draws_gain = gain_unknown or not self.rebased
+        self.rebased = False
+        self.pivot_level = cloud.moments(self.predict(cloud.state))[0]
+        self.set_rebased(True)
+        level = cloud.state[self._level_row]
+        if draws_gain:
+            fill_lognormal(cloud.scratch, 1.0, _CHANGED_GAIN_SD, key + keys.SENSOR_GAIN)
+            cloud.state[self._changed_gain_row] = cloud.scratch
+        level.fill(0.0)
+        np.subtract(reading, self.predict(cloud.state), out=level)
+        add_normal(level, self.noise(reading), key)
 
     def advance(self, cycles: float, key: int) -> None:
         """Follow the model's move from one row to the next."""
@@ -67,7 +102,7 @@ class Sensor:
 
     def predict(self, state: Doubles) -> Doubles:
         """Each particle's noiseless reading. The array is only lent."""
-        if self.map.is_identity and self._reads_damage:
+        if self.map.is_identity and self._reads_damage and not self.rebased:
             return state[0]  # type: ignore[no-any-return]
         predicted = self._predicted
         self._fill_typical(state, predicted)
@@ -77,6 +112,10 @@ class Sensor:
             predicted += self._pivot
         if self._offset_row:
             predicted += state[self._offset_row]
+        if self.rebased:
+            predicted -= self.pivot_level
+            predicted *= state[self._changed_gain_row]
+            predicted += state[self._level_row]
         return predicted
 
     def noise(self, level: float) -> float:

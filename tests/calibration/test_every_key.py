@@ -217,7 +217,7 @@ REGIME_KEYS = [
     *limits(STAGES, regimes({"process_sd": 0.1})),
 ]
 
-HALF_THEN_DOUBLE = [(cycle, None, 0.5 if cycle <= 100 else 2.0) for cycle in range(121)]
+DOUBLE_THEN_HALF = [(cycle, None, 2.0 if cycle <= 100 else 0.5) for cycle in range(121)]
 RECENT = still(load={"future": "recent", "memory": 1.0})
 LIGHT = [(cycle, None, 0.5) for cycle in range(101)]
 LOAD = [
@@ -226,8 +226,9 @@ LOAD = [
     Case("load.exponent", 2.0, LIFE, 225, still(load={"planned": 2.0})),
     Case("load.sd", 0.1, estimated("rul_lo", "rul_hi"), [900 / 1.217, 900 * 1.217]),
     Case("load.future", "recent", estimated("rul", rows=LIGHT), 1700),
-    # The last 20 cycles have 1 - 1/e of the weight, and 8.1 of damage is left.
-    Case("load.memory", 20.0, estimated("rul", rows=HALF_THEN_DOUBLE), 810 / 1.45, RECENT),
+    # The last 20 cycles have 1 - 1/e of the weight, and 6.9 of damage is left.
+    Case("load.memory", 20.0, estimated("rul", rows=DOUBLE_THEN_HALF), 690 / 1.05, RECENT),
+    Case("load.plausible", [0.9, 1.1], estimated("damage", rows=LIGHT), 2.0),
 ]
 
 
@@ -329,7 +330,7 @@ def plain_filter(sd, **keys):
 
 DISTINCT = after([(0, 5.0)], distinct_lives, particles=2000)
 DRAWN_AT_LEAST_ONCE = 1 - 1 / math.e
-LEANING = line(40, off=0.25)
+LEANING = [(cycle, 1 + 0.02 * cycle) for cycle in range(45)]
 FROZEN = [(cycle, 1.0) for cycle in range(12)]
 SPIKE = [*line(5), (5, 1.5)]
 FILTER = [

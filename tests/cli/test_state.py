@@ -13,11 +13,13 @@ from tests.support.cli import jsonl
 from tests.support.onboard import PARTICLES, Bench, command, history, replayed, setup_of
 from tools.endurance.rig import awkward_readings
 
+GAUGE = 2.9  # a little more than the features show
+
 
 @pytest.fixture(scope="module")
 def readings():
     log = list(awkward_readings(50, seed=6))
-    return [*log[:10], Reading(log[9].cycle, None, gauge=2.2), *log[10:]]
+    return [*log[:10], Reading(log[9].cycle, None, gauge=GAUGE), *log[10:]]
 
 
 @pytest.fixture

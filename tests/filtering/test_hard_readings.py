@@ -96,12 +96,11 @@ def test_a_log_that_starts_in_mid_life_is_believed_from_its_first_row():
     assert "jump" in estimate.flags
 
 
-def test_readings_that_fall_and_stay_low_are_followed_but_the_alert_is_held():
+def test_readings_that_fall_and_stay_low_are_the_sensors_and_the_alert_is_held():
     monitor = reference_monitor(690)
     assert monitor.forecast().alert == "warning"
     estimates = follow(monitor, noisy(np.full(60, 1.5), seed=1), 690)
-    assert estimates[4].damage > 5
-    assert estimates[-1].damage == pytest.approx(1.5, abs=0.15)
+    assert min(estimate.damage for estimate in estimates) > CRACK[689] - 0.1
     assert all(estimate.alert == "warning" for estimate in estimates)
     assert all("damage_fell" in estimate.flags for estimate in estimates[5:])
 
@@ -111,7 +110,7 @@ def test_readings_below_what_a_gauge_has_seen_never_erase_the_crack():
     monitor.observe(499, None, gauge=CRACK[499])
     last = follow(monitor, noisy(np.zeros(40), seed=1), 500)[-1]
     assert last.damage == pytest.approx(CRACK[539], abs=0.15)
-    assert {"outlier", "damage_fell"} <= set(last.flags)
+    assert ("damage_fell" in last.flags, last.trust) == (True, "unreliable")
 
 
 @pytest.mark.parametrize("value", [CRACK[200], 0.0])
@@ -204,7 +203,7 @@ def test_under_zero_load_nothing_grows():
     assert (idle.rul, idle.rul_lo, idle.p_outlives_horizon, idle.alert) == (None, None, 1, "ok")
 
 
-@pytest.mark.parametrize("load", [-1, math.nan, math.inf])
+@pytest.mark.parametrize("load", [-1, 100, math.inf])
 def test_an_unusable_load_is_replaced_by_the_plan(load):
     odd, plain = reference_monitor(), reference_monitor()
     odd.observe(200, 1.9, load)
@@ -219,7 +218,7 @@ def test_damage_past_the_zone_gives_no_life_and_tracking_goes_on():
     assert crack[-1] > 8
     assert estimate.damage == pytest.approx(crack[-1], abs=0.06)
     assert (estimate.rul, estimate.rul_hi, estimate.p_fail_soon) == (0, 0, 1)
-    assert (estimate.alert, estimate.flags) == ("warning", ("in_hazard_zone",))
+    assert (estimate.alert, estimate.flags) == ("warning", ("in_hazard_zone", "inspection_due"))
 
 
 @pytest.mark.parametrize("step", [0.0, 1.0])

@@ -97,7 +97,7 @@ def last_estimate(path, text):
 
 
 def is_trusted(estimate):
-    return not estimate["flags"] and estimate.get("trust", "good") == "good"
+    return estimate["trust"] == "good"
 
 
 @pytest.mark.parametrize("shape", SHAPES)

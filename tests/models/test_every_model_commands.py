@@ -18,7 +18,6 @@ from hums_pf.onboard.part import CHECKPOINT_EVERY
 from tests.support.cli import jsonl, run_cli
 from tests.support.every_model import (
     SOURCES,
-    accuracy_of,
     calibration_of,
     every_model,
     hostile_readings,
@@ -89,8 +88,7 @@ def test_evaluate_scores_a_calibration_on_its_own_simulated_units(name, tmp_path
     runs = write_runs(tmp_path / "runs.csv", name, units=3, gauged=True)
     scores = jsonl(run_forked("evaluate", runs, "--threshold", hazard.median, *options))[0]
     assert (scores["predictor"], scores["units"]) == ("hums-pf", 3)
-    with accuracy_of(name):
-        assert scores["rul_error"] < 0.5
+    assert scores["rul_error"] < 0.5
 
 
 @pytest.mark.parametrize(

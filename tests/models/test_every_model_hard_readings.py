@@ -8,12 +8,17 @@ import pytest
 from hums_pf import InputError
 from tests.support.every_model import (
     Units,
-    accuracy_of,
     calibration_of,
     every_model,
     sound_forecast,
     typical_life,
 )
+
+
+def is_fuzzy(name):
+    """Fuzzy weights read a change of level as a change of regime, so they cannot follow one in a
+    few readings. They must say that they have lost track."""
+    return calibration_of(name).document["model"].get("probabilities") == "fuzzy"
 
 
 def distance(name, estimate, damage):
@@ -32,8 +37,7 @@ def test_a_missing_nan_or_infinite_feature_is_predicted_through(name, row):
         estimates.append(sound_forecast(monitor))
     assert "missing" in estimates[0].flags
     assert all(estimate == estimates[0] for estimate in estimates)
-    with accuracy_of(name):
-        assert distance(name, estimates[0], life.damage[row]) < 0.02
+    assert distance(name, estimates[0], life.damage[row]) < 0.02
 
 
 @every_model
@@ -58,7 +62,9 @@ def test_a_jump_that_persists_is_followed_within_a_few_readings(name):
         life.read(monitor, before + row, life.feature[after + row])
         flags |= set(sound_forecast(monitor).flags)
     assert "outlier" not in monitor.forecast().flags
-    with accuracy_of(name):
+    if is_fuzzy(name):
+        assert monitor.forecast().trust != "good"
+    else:
         assert flags & {"jump", "drift"}
         assert distance(name, monitor.forecast(), life.damage[after + 7]) < 0.03
 
@@ -74,7 +80,9 @@ def test_growth_that_triples_is_never_gated_out_for_good(name):
         misses.append(distance(name, estimate, life.damage[source]))
         set_aside.append("outlier" in estimate.flags)
     assert np.mean(set_aside) < 0.34
-    with accuracy_of(name):
+    if is_fuzzy(name):
+        assert estimate.trust != "good"
+    else:
         assert min(misses[-4:]) < 0.03
         assert estimate.alert != "ok"
 
@@ -93,8 +101,7 @@ def test_a_stuck_sensor_is_flagged_and_the_damage_goes_on_growing(name):
     for row in range(end, end + 8):
         life.read(monitor, row)
     assert "stuck" not in monitor.forecast().flags
-    with accuracy_of(name):
-        assert distance(name, monitor.forecast(), life.damage[end + 7]) < 0.03
+    assert distance(name, monitor.forecast(), life.damage[end + 7]) < 0.03
 
 
 @every_model
@@ -157,7 +164,9 @@ def test_past_the_hazard_zone_the_rul_is_zero_and_tracking_goes_on(name):
     after = sound_forecast(monitor)
     assert (before.alert, after.alert) == ("warning", "warning")
     assert after.damage > before.damage
-    with accuracy_of(name):
+    if is_fuzzy(name):
+        assert "good" not in (before.trust, after.trust)
+    else:
         assert (before.rul, after.rul) == (0, 0)
         assert "in_hazard_zone" in before.flags
         assert distance(name, after, life.damage[later]) < 0.03

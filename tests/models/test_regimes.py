@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from hums_pf import InputError, Monitor
-from tests.support.models import calibration
+from tests.support.models import exact
 
 SLOW = {"name": "slow", "rate": 0.005, "duration": 400.0}
 FAST = {"name": "fast", "rate": 0.05}
@@ -16,7 +16,7 @@ EXACT = {"prior": {"damage_sd": 0.0}, "process": None}
 
 def regimes(*tables, model=(), **others):
     kind = {"kind": "regimes", "regime": list(tables), **dict(model)}
-    return calibration(model=kind, **EXACT | others)
+    return exact(model=kind, **EXACT | others)
 
 
 def weibull(mean, sd):

@@ -18,7 +18,10 @@ def monitor_for(load, particles=5000, **tables):
 def test_what_if_the_load_were_80_percent():
     monitor = monitor_for({})
     assert monitor.forecast(load=80).rul == pytest.approx(900 / 0.8**3, rel=1e-4)
-    assert monitor.forecast(load=80) == monitor_for({"planned": 80.0}).forecast()
+    planned = monitor_for({"planned": 80.0}).forecast().as_row()
+    assert monitor.forecast(load=80).as_row() == planned | {
+        "inspect_in": pytest.approx(planned["inspect_in"])
+    }
 
 
 def test_a_rows_load_applies_since_the_row_before():
@@ -43,7 +46,7 @@ def test_recent_usage_averages_the_damage_done_and_not_the_load():
 
 
 def test_highest_load_for_a_life_and_a_risk():
-    monitor = monitor_for({}, 20_000, alpha={"sd": 0.3})
+    monitor = monitor_for({}, 20_000, alpha={"sd": 0.3}, pace={"change_sd": 0.0})
     fastest_allowed = 2.718281828 ** (0.3 * NormalDist().inv_cdf(0.99))
     expected = 100 * (900 / 400 / fastest_allowed) ** (1 / 3)
     assert monitor.highest_load(400, 0.01) == pytest.approx(expected, rel=0.006)

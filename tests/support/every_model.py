@@ -5,7 +5,6 @@ import functools
 import gc
 import math
 import random
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,17 +37,6 @@ every_model = pytest.mark.parametrize("name", SOURCES)
 @functools.cache
 def calibration_of(name):
     return load_calibration(SOURCES[name])
-
-
-@contextmanager
-def accuracy_of(name):
-    """Around checks of accuracy. A miss by the published cutter is reported as a known failure."""
-    try:
-        yield
-    except AssertionError:
-        if name == "cnc-cutter":
-            pytest.xfail("the published fuzzy figures allow for no change of pace; not for service")
-        raise
 
 
 def as_simulated(name):

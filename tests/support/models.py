@@ -42,7 +42,7 @@ def calibration(base=LINEAR, **tables):
 def exact(base=LINEAR, **tables):
     """A calibration to hold against a closed form. Any default that allows for more than the
     written equations is turned off here."""
-    return calibration(base, **tables)
+    return calibration(base, **{"pace": {"change_sd": 0.0}} | tables)
 
 
 def reference_crack(cycles, alpha=lambda cycle: 1.0):

@@ -157,8 +157,8 @@ def _log_rows(parts: list[Part]) -> Iterator[dict[str, Any]]:
             **labels,
             "cycle": cycle,
             **{name: _cell(value) for name, value in zip(columns, features, strict=True)},
-            "load": _cell(load),
-            "gauge": _cell(gauge),
+            "load": None if load != load else _cell(load),
+            "gauge": None if gauge != gauge else _cell(gauge),
         }
 
 

@@ -67,6 +67,9 @@ class Anfis(Model):
         factor = self.load.factor(self.load.planned if load is None else load)
         return self.alpha.mean * factor * growth / network.step
 
+    def pace_prior(self) -> Alpha:
+        return self.alpha
+
     def dynamics(self, particles: int) -> Dynamics:
         return AnfisDynamics(self, particles)
 

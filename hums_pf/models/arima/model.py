@@ -14,6 +14,7 @@ from hums_pf.kernels.draws import add_normal, fill_lognormal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
 from hums_pf.kernels.moments import clamp, moments
+from hums_pf.models.alpha import Alpha
 from hums_pf.models.arima.kernels import add_about_one, fill_correlated, partial_step, whole_steps
 from hums_pf.models.arima.system import DRIFT, GROWTH, LEVELS, build_system, is_stationary
 from hums_pf.models.interface import KEYS_PER_STRIDE, MOST_STRIDES, Course, Dynamics, Model, Scope
@@ -61,6 +62,11 @@ class Arima(Model):
             gained = 2 * self.drift * (damage - self.scope.start)
             growth = math.sqrt(max(growth * growth + gained, 0.0))
         return self.load.factor(self.load.planned if load is None else load) * growth / self.step
+
+    def pace_prior(self) -> Alpha | None:
+        if self.first_growth <= 0:
+            return None
+        return Alpha("log", 1.0, self.first_growth_sd / self.first_growth, 0.0)
 
     def dynamics(self, particles: int) -> Dynamics:
         return ArimaDynamics(self, particles)
@@ -121,6 +127,7 @@ class ArimaDynamics(Dynamics):
         else:
             add_normal(pace, model.first_growth_sd, key + 1)
         if self._system.resting.size:
+            self._steps.fill(0.0)
             self._draws.fill("model", self._steps, key + 2, every_row=True)
             memory = state[1 + model.differences : self._phase - 1]
             fill_correlated(memory, self._system.resting, model.shock_sd, self._draws.values)

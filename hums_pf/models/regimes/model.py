@@ -6,9 +6,10 @@ and lets the forecast run on through the regimes still to come.
 """
 
 import math
+from dataclasses import replace
 
 from hums_pf.config.section import Section
-from hums_pf.models.alpha import read_alpha
+from hums_pf.models.alpha import Alpha, read_alpha
 from hums_pf.models.interface import Dynamics, Model, Scope
 from hums_pf.models.regimes.dynamics import RegimeDynamics
 from hums_pf.models.regimes.spec import RegimeSpec, can_recur, long_run_shares, typical_entries
@@ -59,6 +60,10 @@ class Regimes(Model):
             speed = self.regimes[max(reached, default=min(self.entries))].speed(damage)
         factor = self.load.factor(self.load.planned if load is None else load)
         return self.alpha.mean * factor * speed
+
+    def pace_prior(self) -> Alpha:
+        """The rate of one visit to a regime counts as a part of alpha that fades."""
+        return replace(self.alpha, fading_sd=max(regime.rate_sd for regime in self.regimes))
 
     def dynamics(self, particles: int) -> Dynamics:
         return RegimeDynamics(self, self._spec, particles)
