@@ -97,7 +97,7 @@ def _usage(run: Run, usage: LoadHistory, exponent: float) -> Floats:
     return np.asarray(factor * np.diff(run.cycle, prepend=run.cycle[0]))
 
 
-def _load_exponent(seen: FleetSummary, place_of, usage: LoadHistory) -> float:
+def _load_exponent(seen: FleetSummary, usage: LoadHistory) -> float:
     """Poisson regression of growth on usage, with a rate of its own for each band of damage."""
     growth = np.concatenate([np.diff(path, prepend=path[0]) for path in seen.paths])
     # Placed by the middle of its growth, or a row that grew fast would start in a slow band.
