@@ -24,6 +24,7 @@ COMMANDS = {
     "evaluate": "scores against the true ends of life",
     "features": "condition indicators from raw vibration",
     "index": "fit or apply a health index",
+    "usage": "one equivalent load per cycle, from a torque trace",
     "report": "one self-contained HTML page",
 }
 _INTERRUPTED = 130
