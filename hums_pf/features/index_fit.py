@@ -3,11 +3,12 @@
 from hums_pf.features.index.fit import (
     DEFAULT_FALSE_ALARM,
     FALSE_ALARM_RANGE,
-    Baseline,
     HeldOut,
     IndexFit,
+    RunToFailure,
     fit_index,
 )
+from hums_pf.features.index.learning import Baseline
 
 __all__ = [
     "DEFAULT_FALSE_ALARM",
@@ -15,5 +16,6 @@ __all__ = [
     "Baseline",
     "HeldOut",
     "IndexFit",
+    "RunToFailure",
     "fit_index",
 ]

@@ -7,14 +7,12 @@ A calibration's [index] or [component] table fuses several indicators into one f
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from hums_pf.config.section import Section
 from hums_pf.errors import InputError
 from hums_pf.health.fusion import Component, HealthIndex, read_component, read_index
 from hums_pf.health.onset import Alarm, OnsetRule, read_onset
-
-if TYPE_CHECKING:
-    from hums_pf.config.section import Section
 
 
 @dataclass(frozen=True)
@@ -25,10 +23,12 @@ class FrontEnd:
     @property
     def columns(self) -> tuple[str, ...]:
         """The values that each reading must supply, in order."""
+        if isinstance(self.fusion, HealthIndex):
+            return self.fusion.inputs
         return self.fusion.columns if self.fusion else ("feature",)
 
     def feature(self, values: Sequence[float]) -> float | None:
-        """The feature of one reading, or None if a value is missing (NaN) or infinite."""
+        """The feature of one reading, or None if a value is not finite or the regime is unknown."""
         if len(values) != len(self.columns):
             raise InputError(
                 f"a reading needs {len(self.columns)} values ({', '.join(self.columns)}), "
@@ -38,19 +38,26 @@ class FrontEnd:
         feature = self.fusion(floats) if self.fusion else floats[0]
         return feature if math.isfinite(feature) else None
 
+    def in_unknown_regime(self, values: Sequence[float]) -> bool:
+        return isinstance(self.fusion, HealthIndex) and self.fusion.in_unknown_regime(values)
+
     def values_giving(self, feature: float) -> tuple[float, ...]:
         """A reading whose feature this is. Fusion is linear along a ray from the healthy mean."""
         fusion = self.fusion
         if fusion is None:
             return (feature,)
-        ray = fusion.weights if isinstance(fusion, Component) else (1.0,) * len(fusion.columns)
+        ray = fusion.weights if isinstance(fusion, Component) else fusion.directions
+        conditions = (
+            fusion.regimes[0].low if isinstance(fusion, HealthIndex) and fusion.regimes else ()
+        )
 
         def along(distance: float) -> tuple[float, ...]:
             parts = zip(fusion.mean, fusion.sd, ray, strict=True)
-            return tuple(mean + distance * sd * share for mean, sd, share in parts)
+            return (*(mean + distance * sd * share for mean, sd, share in parts), *conditions)
 
         origin = fusion(along(0))
-        slope = fusion(along(1)) - origin or 1.0
+        side = 1.0 if feature >= origin else -1.0  # a maximum has another slope on each side
+        slope = (fusion(along(side)) - origin) * side or 1.0
         return along((feature - origin) / slope)
 
     def start(self) -> "FrontEndState":
@@ -63,6 +70,8 @@ class FrontEndState:
     def __init__(self, front_end: FrontEnd) -> None:
         self._front_end = front_end
         self._alarm = Alarm(front_end.onset) if front_end.onset else None
+        self._index = front_end.fusion if isinstance(front_end.fusion, HealthIndex) else None
+        self.onset_indicator: str | None = None  # the one that confirmed the onset of an index
 
     @property
     def waiting(self) -> bool:
@@ -73,18 +82,29 @@ class FrontEndState:
         """Take one reading and return its feature, or None if it is unusable."""
         feature = self._front_end.feature(values)
         if self._alarm and self.waiting:
-            self._alarm.update(feature)
+            index = self._index
+            standard = index.standardise(values) if index else ()
+            if self._alarm.update(feature, standard) and index:
+                self.onset_indicator = cause_of(self._alarm, index, standard)
         return feature
 
     def snapshot(self) -> dict[str, Any]:
         alarm = self._alarm or Alarm(OnsetRule())
-        return {"waiting": self.waiting, "recent": list(alarm.recent), "run_in": alarm.run_in_left}
+        saved = {"waiting": self.waiting, "recent": list(alarm.recent), "run_in": alarm.run_in_left}
+        if alarm.lasting_hits:
+            saved["lasting"] = [list(histories) for histories in alarm.lasting_hits]
+        if self.onset_indicator:
+            saved["indicator"] = self.onset_indicator
+        return saved
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         rule = self._front_end.onset
+        alarm = Alarm(rule or OnsetRule())
         waiting = saved.get("waiting")
         recent = saved.get("recent")
         run_in = saved.get("run_in", 0)
+        lasting = saved.get("lasting", alarm.lasting_hits)
+        indicator = saved.get("indicator")
         if not (
             isinstance(waiting, bool)
             and isinstance(recent, list)
@@ -93,16 +113,35 @@ class FrontEndState:
             and isinstance(run_in, int)
             and 0 <= run_in <= (rule.run_in if rule else 0)
             and (rule or not waiting)
+            and _has_shape(lasting, alarm.lasting_hits)
+            and indicator in (None, *self._front_end.columns)
         ):
             raise InputError("the saved onset state does not fit this calibration's [onset] table")
+        self.onset_indicator = indicator
         if rule:
-            self._alarm = Alarm(rule)
-            self._alarm.recent.extend(recent)
-            self._alarm.run_in_left = run_in
-            self._alarm.raised = not waiting
+            alarm.recent.extend(recent)
+            alarm.lasting_hits = [list(histories) for histories in lasting]
+            alarm.run_in_left = run_in
+            alarm.raised = not waiting
+            self._alarm = alarm
 
 
-def read_front_end(root: "Section") -> FrontEnd | None:
+def cause_of(alarm: Alarm, index: HealthIndex, standard: Sequence[float]) -> str:
+    """The indicator behind an alarm that the reading `standard` has just raised."""
+    lasting = alarm.lasting_cause
+    return index.columns[lasting[1] if lasting else index.leading_indicator(standard)]
+
+
+def _has_shape(saved: object, model: object) -> bool:
+    """Whether nested lists of whole numbers match those of `model`."""
+    if not isinstance(model, list):
+        return type(saved) is int and saved >= 0
+    return (
+        isinstance(saved, list) and len(saved) == len(model) and all(map(_has_shape, saved, model))
+    )
+
+
+def read_front_end(root: Section) -> FrontEnd | None:
     """The front end that a calibration or index file describes, if it has one."""
     fusion: HealthIndex | Component | None = None
     if "index" in root:
@@ -113,5 +152,6 @@ def read_front_end(root: "Section") -> FrontEnd | None:
         fusion = read_component(root.section("component"))
     onset = None
     if "onset" in root:
-        onset = read_onset(root.section("onset"), on_index=isinstance(fusion, HealthIndex))
+        indicators = len(fusion.columns) if isinstance(fusion, HealthIndex) else 0
+        onset = read_onset(root.section("onset"), indicators=indicators)
     return FrontEnd(fusion, onset) if fusion or onset else None

@@ -9,37 +9,99 @@ from dataclasses import dataclass
 from typing import Final
 
 from hums_pf.config.section import Section
+from hums_pf.health.operating_regimes import (
+    Condition,
+    OperatingRegime,
+    read_conditions,
+    read_regimes,
+)
 
-KINDS: Final = ("max", "sum", "energy")
+KINDS: Final = ("max", "sum", "energy")  # learnt from healthy rows alone
+WEIGHTED: Final = "weighted"  # learnt from runs to failure too
 ALARM_LEVEL: Final = 0.5
 MAX_COLUMNS: Final = 64
 
 
 @dataclass(frozen=True)
 class HealthIndex:
-    """The largest, the sum or the length of the whitened indicators, scaled to alarm at 0.5."""
+    """A statistic of the whitened indicators, scaled to alarm at 0.5.
+
+    With `regimes`, a reading is standardised by the mean and sd of the regime that it lies in.
+    `mean` and `sd` are then those of the first regime.
+    """
 
     kind: str
-    columns: tuple[str, ...]
+    columns: tuple[str, ...]  # the indicators
     mean: tuple[float, ...]
     sd: tuple[float, ...]
-    whitening: tuple[tuple[float, ...], ...]  # applied to (value - mean) / sd
+    whitening: tuple[tuple[float, ...], ...]  # applied to (value - mean) / sd; one row if weighted
     zero: float  # the statistic that reads as an index of 0
     threshold: float  # the statistic that reads as 0.5
+    alone: tuple[float, ...] = ()  # for `max`: each indicator also counts unwhitened, times this
+    conditions: tuple[Condition, ...] = ()
+    regimes: tuple[OperatingRegime, ...] = ()
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The values that each reading must supply, in order."""
+        return (*self.columns, *(condition.name for condition in self.conditions))
 
     def __call__(self, values: Sequence[float]) -> float:
-        """The index of one row; not finite if any indicator is not."""
-        standard = _standardise(values, self.mean, self.sd)
-        white = [_dot(row, standard) for row in self.whitening]
-        if not all(map(math.isfinite, white)):
+        """The index of one row; not finite if any value is not, or if its regime is unknown."""
+        return self.of_standard(self.standardise(values))
+
+    def regime_of(self, values: Sequence[float]) -> OperatingRegime | None:
+        conditions = values[len(self.columns) :]
+        return next((regime for regime in self.regimes if regime.holds(conditions)), None)
+
+    def in_unknown_regime(self, values: Sequence[float]) -> bool:
+        """A missing condition makes a missing reading, not an unknown regime."""
+        is_stated = all(map(math.isfinite, values[len(self.columns) :]))
+        return bool(self.regimes) and is_stated and self.regime_of(values) is None
+
+    def standardise(self, values: Sequence[float]) -> list[float]:
+        """Each indicator in healthy standard deviations from its healthy mean."""
+        if not self.regimes:
+            return _standardise(values, self.mean, self.sd)
+        regime = self.regime_of(values)
+        if regime is None:
+            return [math.nan] * len(self.columns)
+        return _standardise(values[: len(self.columns)], regime.mean, regime.sd)
+
+    def of_standard(self, standard: Sequence[float]) -> float:
+        parts = self._components(standard)
+        if not all(map(math.isfinite, parts)):
             return math.nan
         if self.kind == "max":
-            statistic = max(white)
-        elif self.kind == "sum":
-            statistic = _total(white)
+            statistic = max(parts)
+        elif self.kind == "energy":
+            statistic = math.sqrt(_dot(parts, parts))
         else:
-            statistic = math.sqrt(_dot(white, white))
+            statistic = _total(parts)
         return ALARM_LEVEL * (statistic - self.zero) / (self.threshold - self.zero)
+
+    def leading_indicator(self, standard: Sequence[float]) -> int:
+        """The position of the indicator that adds most to the statistic."""
+        parts = self._components(standard)
+        counted = parts if self.kind == "energy" else [1.0] * len(parts)
+        if self.kind == "max":
+            largest = parts.index(max(parts))
+            if largest >= len(self.whitening):
+                return largest - len(self.whitening)
+            counted = [float(row == largest) for row in range(len(self.whitening))]
+        columns = zip(*self.whitening, strict=True)
+        shares = [_dot(counted, column) * z for column, z in zip(columns, standard, strict=True)]
+        return shares.index(max(shares))
+
+    @property
+    def directions(self) -> tuple[float, ...]:
+        """1 for an indicator whose rise raises the index, and -1 for one whose fall does."""
+        rows = self.whitening * len(self.columns) if self.kind == WEIGHTED else self.whitening
+        return tuple(math.copysign(1.0, row[at]) for at, row in enumerate(rows))
+
+    def _components(self, standard: Sequence[float]) -> list[float]:
+        white = [_dot(row, standard) for row in self.whitening]
+        return white + [weight * z for weight, z in zip(self.alone, standard, strict=False)]
 
 
 @dataclass(frozen=True)
@@ -56,24 +118,37 @@ class Component:
 
 
 def read_index(table: Section) -> HealthIndex:
-    columns, mean, sd = _read_scaling(table)
-    whitening = table.matrix("whitening", len(columns), len(columns))
-    if not any(any(row) for row in whitening):
-        table.fail("whitening", "is all zero, so the index could never alarm; fit it again")
+    columns = _read_columns(table)
+    count = len(columns)
+    kind = table.choice("kind", (*KINDS, WEIGHTED))
+    conditions: tuple[Condition, ...] = ()
+    regimes: tuple[OperatingRegime, ...] = ()
+    if "regime" in table or "condition" in table:
+        conditions = read_conditions(table, columns)
+        regimes = read_regimes(table, len(conditions), count)
+    mean, sd = (regimes[0].mean, regimes[0].sd) if regimes else _read_scaling(table, count)
+    key = "weights" if kind == WEIGHTED else "whitening"
+    rows = (
+        (table.numbers(key, length=count),) if kind == WEIGHTED else table.matrix(key, count, count)
+    )
+    if not any(any(row) for row in rows):
+        table.fail(key, "is all zero, so the index could never alarm; fit it again")
+    alone = table.numbers("alone", (), length=count) if kind == "max" else ()
     zero = table.number("zero")
     threshold = table.number("threshold", above=zero)
-    return HealthIndex(table.choice("kind", KINDS), columns, mean, sd, whitening, zero, threshold)
+    return HealthIndex(kind, columns, mean, sd, rows, zero, threshold, alone, conditions, regimes)
 
 
 def read_component(table: Section) -> Component:
-    columns, mean, sd = _read_scaling(table)
+    columns = _read_columns(table)
+    mean, sd = _read_scaling(table, len(columns))
     weights = table.numbers("weights", length=len(columns))
     if not any(weights):
         table.fail("weights", "are all zero, so the feature would never change")
     return Component(columns, mean, sd, weights)
 
 
-def _read_scaling(table: Section) -> tuple[tuple[str, ...], tuple[float, ...], tuple[float, ...]]:
+def _read_columns(table: Section) -> tuple[str, ...]:
     columns = table.texts("columns")
     if not 1 <= len(columns) <= MAX_COLUMNS:
         table.fail("columns", f"needs from 1 to {MAX_COLUMNS} names, not {len(columns)}")
@@ -82,8 +157,11 @@ def _read_scaling(table: Section) -> tuple[tuple[str, ...], tuple[float, ...], t
             table.fail("columns", "has an empty name")
         if columns.count(name) > 1:
             table.fail("columns", f"names {name!r} twice")
-    count = len(columns)
-    return columns, table.numbers("mean", length=count), table.numbers("sd", length=count, above=0)
+    return columns
+
+
+def _read_scaling(table: Section, count: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    return table.numbers("mean", length=count), table.numbers("sd", length=count, above=0)
 
 
 def _standardise(

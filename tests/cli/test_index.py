@@ -107,3 +107,21 @@ def test_rows_out_of_order_are_refused_by_line(index):
     data = "cycle,a,b\n2,10,3\n1,10,3\n"
     done = run_cli("index", "apply", "-", "--index", index, status=2, input=data)
     assert "line 3: cycle 1 comes after 2" in done.stderr
+
+
+def test_regimes_in_words_and_numbers_and_the_indicator_behind_an_alarm(tmp_path):
+    a, b = life(0)
+    torque = ["High", "Low"] * 150
+    a += np.where(np.arange(300) % 2, 50, 0)
+    b[FAULT_AT:] = b[:100]
+    torque[250] = "Idle"
+    data = write(tmp_path / "d.csv", "cycle,torque,load,a,b", range(300), torque, [0.9] * 300, a, b)
+    fit = ["index", "fit", data, "--columns", "a,b", "--to-cycle", 199, "-o", tmp_path / "i"]
+    assert "depend on torque or load, name it with --regime" in run_cli(*fit).stderr
+    assert "torque Low, load" in run_cli(*fit, "--regime", "torque,load").stderr
+    done = run_cli("index", "apply", data, "--index", tmp_path / "i", "--explain", "--format=jsonl")
+    rows = jsonl(done.stdout)
+    assert FAULT_AT < [row["alarm"] for row in rows].index(True) < FAULT_AT + 20
+    assert [row["cycle"] for row in rows if row["unknown_regime"]] == [250]
+    assert (rows[250]["feature"], rows[-1]["indicator"], rows[-1]["load"]) == (None, "a", 0.9)
+    assert "raised by a" in done.stderr

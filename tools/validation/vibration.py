@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from hums_pf import HumsError
+from hums_pf.features.index.apply import IndexFollower
 from hums_pf.features.index.fit import DEFAULT_FALSE_ALARM, fit_index
 from hums_pf.health.fusion import KINDS
-from hums_pf.health.onset import Alarm
 from hums_pf.logs import LogColumns, Reading, read_log
 from hums_pf.support.arrays import Floats
-from tools.validation import records
+from tools.validation import health_index, records
 from tools.validation.markdown import percent, print_header, print_row
 
 BEARING_COLUMNS = ("h_rms_g", "h_kurtosis", "h_peak_g", "v_rms_g", "v_kurtosis", "v_peak_g")
@@ -52,8 +52,8 @@ def score_bearing(seconds: Floats, values: Floats, gaussian: bool = False) -> Be
     assert fit.held_out is not None
     age, values = age[age >= TRAIN_TO], values[age >= TRAIN_TO]
     features = [fit.index(row) for row in values.tolist()]
-    alarm = Alarm(fit.onset)
-    raised = np.array([alarm.update(feature) for feature in features])
+    follower = IndexFollower(fit.index, fit.onset)
+    raised = np.array([follower.update(0.0, row)[1] for row in values.tolist()])
     healthy = age < CHECK_TO
     alarm_at = float(age[raised & ~healthy][0]) if (raised & ~healthy).any() else None
     return BearingScore(
@@ -117,5 +117,7 @@ def run(data: Path) -> None:
     print()
     gearbox_met = records.print_tables(data)
     print()
-    if not (_bearing_table(data) and gearbox_met):
+    index_met = health_index.print_tables(data)
+    print()
+    if not (_bearing_table(data) and gearbox_met and index_met):
         raise HumsError("a target was missed; see the tables above")

@@ -13,23 +13,26 @@ from typing import Any
 
 from hums_pf.cli.commands.features import add_log_format_option, tell
 from hums_pf.cli.shared.index_input import (
+    IndicatorLog,
     chosen_columns,
-    indicator_log,
     read_indicators,
     split_names,
     trends_in,
+    unused_conditions,
 )
 from hums_pf.cli.shared.options import add_column_options, add_format_option, whole_number
 from hums_pf.cli.shared.output import write_rows
 from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import InputError
-from hums_pf.features.index.apply import IndexFollower, values_of
-from hums_pf.features.index.file import findings, index_text, load_index, with_front_end
+from hums_pf.features.index.apply import IndexFollower
+from hums_pf.features.index.file import index_text, load_index, with_front_end
+from hums_pf.features.index.findings import findings
 from hums_pf.features.index.fit import DEFAULT_FALSE_ALARM, fit_index
 from hums_pf.features.index.trend import DEFAULT_MIN_CORRELATION
 from hums_pf.health.front_end import FrontEnd
-from hums_pf.health.fusion import ALARM_LEVEL, KINDS
+from hums_pf.health.fusion import ALARM_LEVEL, KINDS, WEIGHTED
 from hums_pf.health.onset import DEFAULT_CONFIRM, MAX_RUN_IN, MAX_WINDOW, OnsetRule, default_window
+from hums_pf.health.operating_regimes import Condition
 from hums_pf.support.storage import write_atomically
 from hums_pf.tables.table import source_of
 
@@ -39,6 +42,7 @@ hums-pf index apply runs.csv --index index.toml --from-onset > faulty.csv
 hums-pf fit faulty.csv --threshold 5 -o growth.toml
 hums-pf index attach --index index.toml --calib growth.toml -o onboard.toml
 """
+_PASSED_ON = ("load", "gauge", "event", "true_rul")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -62,9 +66,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="the chance that a healthy row exceeds 0.5 (default: %(default)s)",
     )
-    add("--kind", choices=KINDS, default="max", help="only energy is two-sided (default: max)")
+    add(
+        "--kind",
+        choices=(*KINDS, WEIGHTED),
+        help="only energy is two-sided (default: weighted with --trend, else max)",
+    )
     add("--falling", default="", metavar="a,b", help="the indicators that damage lowers")
-    add("--trend", metavar="RUNS", help="keep what trends in RUNS, and learn which way")
+    add(
+        "--trend",
+        metavar="RUNS",
+        help="runs to failure, to choose the indicators, learn their weights and try the index",
+    )
     add("--from-cycle", type=float, default=-math.inf, metavar="X", help="the first healthy cycle")
     add("--to-cycle", type=float, default=math.inf, metavar="X", help="the last healthy cycle")
     rows = whole_number(1, MAX_WINDOW)
@@ -77,7 +89,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="no alarm on a new part's first N rows (default: 0)",
     )
-    add("--gaussian", action="store_true", help="no allowance for heavy tails or drift")
+    add(
+        "--gaussian",
+        action="store_true",
+        help="no allowance for heavy tails or drift, and no rule for a lasting change",
+    )
+    add("--no-lasting", action="store_true", help="no alarm for a small, lasting change")
     fit.set_defaults(action=_fit)
 
     apply = actions.add_parser("apply", description="The index and alarm of every row.")
@@ -85,6 +102,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     apply.add_argument("--index", required=True, metavar="F", help="from hums-pf index fit")
     apply.add_argument(
         "--from-onset", action="store_true", help="only the rows from each unit's first alarm on"
+    )
+    apply.add_argument(
+        "--explain", action="store_true", help="add the column `indicator`: what raised the alarm"
     )
     add_log_format_option(apply)
     apply.set_defaults(action=_apply)
@@ -106,6 +126,12 @@ def _add_choice_of_indicators(parser: argparse.ArgumentParser) -> None:
         "--columns", required=True, metavar="a,b", help="the indicators; * is a wildcard"
     )
     parser.add_argument(
+        "--regime",
+        default="",
+        metavar="a,b",
+        help="columns such as torque and speed, each of whose bands has a baseline of its own",
+    )
+    parser.add_argument(
         "--min-correlation",
         type=float,
         default=DEFAULT_MIN_CORRELATION,
@@ -120,7 +146,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _rank(args: argparse.Namespace) -> None:
-    trends = trends_in(args.runs, chosen_columns(args.runs, args), args)
+    columns = chosen_columns(args.runs, args)
+    table = read_indicators(args.runs, columns, args, conditions=split_names(args.regime))
+    trends = trends_in(table, columns, args.min_correlation)
     fields = ("indicator", "correlation", "weakest", "direction", "selected")
     width = max(len(trend.indicator) for trend in trends) if args.format == "table" else 0
     rows = [{name: getattr(trend, name) for name in fields} for trend in trends]
@@ -135,9 +163,13 @@ def _fit(args: argparse.Namespace) -> None:
         raise InputError(f"--window {window} cannot hold --confirm {confirm} rows; widen it")
     columns = chosen_columns(args.healthy, args)
     falling = split_names(args.falling)
+    conditions = split_names(args.regime)
     notes = []
+    runs = []
     if args.trend:
-        trends = trends_in(args.trend, columns, args)
+        failures = read_indicators(args.trend, columns, args, conditions=conditions)
+        trends = trends_in(failures, columns, args.min_correlation)
+        runs = failures.runs([columns.index(t.indicator) for t in trends if t.selected])
         columns = [trend.indicator for trend in trends if trend.selected]
         if not columns:
             raise InputError(
@@ -150,50 +182,60 @@ def _fit(args: argparse.Namespace) -> None:
             for t in trends
             if not t.selected
         ]
-    table = read_indicators(args.healthy, columns, args, args.from_cycle, args.to_cycle)
+    table = read_indicators(args.healthy, columns, args, args.from_cycle, args.to_cycle, conditions)
     try:
         fit = fit_index(
             table.values,
             columns,
             args.false_alarm,
-            kind=args.kind,
+            kind=args.kind or (WEIGHTED if runs else "max"),
             falling=falling,
             units=table.units,
             onset=OnsetRule(ALARM_LEVEL, confirm, window, run_in=args.run_in),
             gaussian=args.gaussian,
+            regimes=table.regimes,
+            runs=runs,
+            lasting=not args.no_lasting,
         )
     except InputError as error:
         raise InputError(f"{args.healthy}: {error}") from None
     write_atomically(args.output, index_text(fit))
+    if not conditions and (unused := unused_conditions(args.healthy, columns, args)):
+        notes.append(f"If the indicators depend on {' or '.join(unused)}, name it with --regime.")
     for line in (*notes, *findings(fit), f"Wrote {args.output}"):
         tell(line)
 
 
 def _apply(args: argparse.Namespace) -> None:
     index, rule = load_index(args.index)
-    names = split_names(args.feature_column or "") or list(index.columns)
-    if len(names) != len(index.columns):
-        raise InputError(f"--feature-column must name, in order: {', '.join(index.columns)}")
-    log = indicator_log(args.data, names, args)
+    names = split_names(args.feature_column or "") or list(index.inputs)
+    if len(names) != len(index.inputs):
+        raise InputError(f"--feature-column must name, in order: {', '.join(index.inputs)}")
+    count = len(index.columns)
+    source = IndicatorLog(args.data, names[:count], names[count:], args)
     followers: dict[str | None, IndexFollower] = {}
 
     def rows() -> Iterator[dict[str, Any]]:
-        for reading in log:
+        for reading, indicators, conditions in source:
             if reading.unit not in followers:
                 followers[reading.unit] = IndexFollower(index, rule)
             follower = followers[reading.unit]
-            values = values_of(reading.feature, len(names))
+            values = (*indicators, *map(Condition.value_of, index.conditions, conditions))
             try:
                 feature, alarm = follower.update(reading.cycle, values)
             except InputError as error:
                 raise source_of(args.data).error(reading.line, str(error)) from None
             if follower.onset is not None or not args.from_onset:
-                row = {"cycle": reading.cycle, "feature": feature, "alarm": alarm}
-                row |= {r: getattr(reading, r) for r in ("load", "gauge") if r in log.headings}
+                row: dict[str, Any] = {"cycle": reading.cycle, "feature": feature, "alarm": alarm}
+                if args.explain or args.format == "table":
+                    row["indicator"] = follower.indicator
+                if index.regimes:
+                    row["unknown_regime"] = index.in_unknown_regime(values)
+                row |= {r: getattr(reading, r) for r in _PASSED_ON if r in source.log.headings}
                 yield row if reading.unit is None else {"unit": reading.unit, **row}
 
     write_rows(rows(), args.format)
-    if "cycle" not in log.headings:
+    if "cycle" not in source.log.headings:
         tell("no cycle column, so the rows are numbered; --cycle-column names one")
     for unit, follower in followers.items():
         tell(follower.summary() if unit is None else f"{unit}: {follower.summary()}")
@@ -208,4 +250,4 @@ def _attach(args: argparse.Namespace) -> None:
     text = with_front_end(calibration.text, FrontEnd(index, None if args.no_onset else rule))
     parse_calibration(text, args.output)
     write_atomically(args.output, text)
-    tell(f"Wrote {args.output}; each reading must supply {', '.join(index.columns)}, in that order")
+    tell(f"Wrote {args.output}; each reading must supply {', '.join(index.inputs)}, in that order")

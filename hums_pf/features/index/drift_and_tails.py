@@ -5,7 +5,8 @@ false-alarm probability that was asked for.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hums_pf.features.index.gaussian_limits import chance_of_at_least, gaussian_
 from hums_pf.support.arrays import Floats
 
 _DRIFT_SIGNIFICANCE = 0.001
+_SLIGHT_DRIFT_SIGNIFICANCE = 0.05  # a low limit is passed by drift that is too slight to be sure of
 _GLITCH_SHARE = 0.05
 _GLITCH_GAP = 50.0
 _BLOCKS = 8
@@ -20,9 +22,12 @@ _MIN_BLOCK_ROWS = 4
 # A random walk that has variance v about its mean over one stretch lies, after as long again, at
 # a variance of 8 v from that mean. The healthy rows' own covariance holds one v already.
 _DRIFT_AHEAD = 7.0
+_WALK_PER_VARIANCE = 6.0  # from its latest level, that walk moves with a variance of 6 v
+_BLOCK_MEAN_GAIN = 1.5  # steps between block means have 2/3 of the variance of the walk's own
 _TAIL_SIGNIFICANCE = 0.005
 _TAIL_SHARE = 0.1
 _MIN_TAIL_ROWS = 5
+_SURE_TAIL_ROWS = 25  # so many rows beyond a quantile fix its probability to a fifth
 _HEAVIEST_SHAPE = 0.5  # the Pareto shape at which the variance stops being finite
 
 
@@ -41,13 +46,38 @@ def glitch_limit(values: Floats) -> float:
 def drift_variance(units: Sequence[Floats]) -> float:
     """The variance to add to one indicator, so that its level may wander for as long again.
 
-    `units` holds each unit's healthy values in time order. Ranks and medians keep a burst of
-    spikes from passing for a change of level.
+    `units` holds each unit's healthy values in time order.
+    """
+    return _DRIFT_AHEAD * _mean_over(_drifting_levels(units, _DRIFT_SIGNIFICANCE), np.var)
+
+
+def drift_ahead(units: Sequence[Floats]) -> tuple[float, float] | None:
+    """If the level drifts: its latest value, and the sd of its upward reach in as long again.
+
+    A steady fall, such as bedding in, says nothing of how far the level may rise, so it is taken
+    out. Both the steps and the spread of the levels measure a random walk, but each overstates
+    another kind of wander, so the smaller counts.
+    """
+    levels = _drifting_levels(units, _SLIGHT_DRIFT_SIGNIFICANCE)
+    if not levels:
+        return None
+
+    def reach(medians: Floats) -> float:
+        steps = np.diff(medians)
+        by_steps = _BLOCK_MEAN_GAIN * len(medians) * np.mean((steps - min(steps.mean(), 0.0)) ** 2)
+        return float(min(by_steps, _WALK_PER_VARIANCE * np.var(medians)))
+
+    return max(float(medians[-1]) for _, medians in levels), math.sqrt(_mean_over(levels, reach))
+
+
+def _drifting_levels(units: Sequence[Floats], significance: float) -> list[tuple[int, Floats]]:
+    """Each unit's row count and its medians block by block; nothing unless they differ clearly.
+
+    Ranks and medians keep a burst of spikes from passing for a change of level.
     """
     rank_statistic = 0.0
     dof = 0
-    wander = 0.0
-    rows = 0
+    levels = []
     for values in units:
         count = min(_BLOCKS, len(values) // _MIN_BLOCK_ROWS)
         if count < 2 or np.ptp(values) == 0:
@@ -56,11 +86,17 @@ def drift_variance(units: Sequence[Floats]) -> float:
         between = sum(block.sum() ** 2 / len(block) for block in np.array_split(ranks, count))
         rank_statistic += between / ranks.var(ddof=1)  # Kruskal and Wallis: chi-squared if steady
         dof += count - 1
-        wander += len(values) * float(np.var([np.median(b) for b in np.array_split(values, count)]))
-        rows += len(values)
-    if not dof or math.sqrt(rank_statistic) <= gaussian_limit("energy", dof, _DRIFT_SIGNIFICANCE):
-        return 0.0
-    return _DRIFT_AHEAD * wander / rows
+        levels.append(
+            (len(values), np.array([np.median(b) for b in np.array_split(values, count)]))
+        )
+    if not dof or math.sqrt(rank_statistic) <= gaussian_limit("energy", dof, significance):
+        return []
+    return levels
+
+
+def _mean_over(levels: Sequence[tuple[int, Floats]], measure: Callable[[Floats], Any]) -> float:
+    total = sum(rows * float(measure(medians)) for rows, medians in levels)
+    return total / sum(rows for rows, _ in levels) if levels else 0.0
 
 
 def tail_widening(samples: Floats, kind: str, count: int, probability: float) -> float:
@@ -94,8 +130,9 @@ def _is_lopsided_or_peaked(samples: Floats) -> bool:
 def _upper_quantile(samples: Floats, probability: float) -> float:
     """From the samples where they reach that far, else from a Pareto tail fitted to the largest."""
     rows = len(samples)
-    seen = float(np.quantile(samples, 1.0 - probability))
-    if probability * rows >= _MIN_TAIL_ROWS:
+    # A new row exceeds the k-th largest of n with probability k / (n + 1), which is Weibull's rule.
+    seen = float(np.quantile(samples, 1.0 - probability, method="weibull"))
+    if probability * rows >= _SURE_TAIL_ROWS:
         return seen
     count = min(rows - 1, max(_MIN_TAIL_ROWS, int(min(_TAIL_SHARE * rows, 3 * math.sqrt(rows)))))
     top = np.sort(samples)[-count - 1 :]

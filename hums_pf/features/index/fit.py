@@ -1,30 +1,45 @@
-"""Learning a health index from healthy rows, and checking it on rows it has not seen."""
+"""Fitting a health index to healthy rows, and checking it on rows held out and on failures."""
 
-import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hums_pf.config.section import MAX_MAGNITUDE
 from hums_pf.errors import InputError
-from hums_pf.features.index.drift_and_tails import drift_variance, glitch_limit, tail_widening
-from hums_pf.features.index.gaussian_limits import (
-    chance_of_at_least,
-    gaussian_floor,
-    gaussian_limit,
-    share_of_each,
-)
-from hums_pf.health.fusion import KINDS, MAX_COLUMNS, HealthIndex
-from hums_pf.health.onset import Alarm, OnsetRule
+from hums_pf.features.index.apply import IndexFollower
+from hums_pf.features.index.drift_and_tails import glitch_limit
+from hums_pf.features.index.gaussian_limits import chance_of_at_least
+from hums_pf.features.index.learning import Baseline, Learner
+from hums_pf.features.index.regime_bands import Bands, find_bands
+from hums_pf.health.fusion import KINDS, MAX_COLUMNS, WEIGHTED, HealthIndex
+from hums_pf.health.onset import OnsetRule
 from hums_pf.support.arrays import Floats, Integers
 
 DEFAULT_FALSE_ALARM = 0.001
 FALSE_ALARM_RANGE = (1e-9, 0.25)
 _FOLDS = 4
-_CONSTANT = 1e-12  # a spread this small beside the mean is rounding
-_COLLINEAR = 1e-6  # the share of its variance that an indicator must have to itself
+_FEWEST_FOR_GLITCH = 6  # among fewer rows, a wide gap is chance
+
+Conditions = Mapping[str, Sequence[float] | Sequence[str]]  # a column of numbers or words, by name
+
+
+@dataclass(frozen=True)
+class RunToFailure:
+    name: str
+    cycles: ArrayLike
+    values: ArrayLike  # with the columns of the healthy rows
+    regimes: Conditions | None = None
+
+
+@dataclass(frozen=True)
+class Detection:
+    """What the index does on one run to failure."""
+
+    name: str
+    warning: float | None  # cycles from its first alarm to its last row; None if none came before
+    final_index: float | None
 
 
 @dataclass(frozen=True)
@@ -45,16 +60,6 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class Baseline:
-    """An index, and what was found while learning it."""
-
-    index: HealthIndex
-    dropped: dict[str, str]  # indicator -> why it is not in the index
-    drift: dict[str, float]  # indicator -> factor by which drift widened its spread
-    tails: dict[str, float]  # indicator, or the kind of index -> factor for heavy tails
-
-
-@dataclass(frozen=True)
 class IndexFit(Baseline):
     onset: OnsetRule
     false_alarm: float
@@ -63,6 +68,9 @@ class IndexFit(Baseline):
     incomplete_rows: int
     glitches: dict[str, list[float]]  # indicator -> wild values, whose rows were left out
     held_out: HeldOut | None  # None if no part of the rows could be fitted alone
+    regime_rows: tuple[int, ...] = ()  # of each of the index's regimes
+    rows_in_no_regime: int = 0  # left out, for a missing condition or too rare a one
+    detections: tuple[Detection, ...] = ()
 
 
 def fit_index(
@@ -75,152 +83,149 @@ def fit_index(
     units: Sequence[str] | None = None,
     onset: OnsetRule | None = None,
     gaussian: bool = False,
+    regimes: Conditions | None = None,
+    runs: Sequence[RunToFailure] = (),
+    lasting: bool = True,
 ) -> IndexFit:
     """The index that healthy rows push above 0.5 with probability `false_alarm`.
 
     `healthy` has a column for each name and its rows in time order; rows with a NaN are left out.
     `falling` names the indicators that damage lowers, `units` each row's unit if there are several.
     `gaussian` makes no allowance for drift or heavy tails, which is the published method.
+    Either it or `lasting=False` leaves out the rules that watch for a small, lasting change.
+    `regimes` holds each row's operating conditions, such as {"torque": [...]}.
+    The index is tried on `runs`, and with the kind "weighted" it learns its weights from them.
     """
     table = np.asarray(healthy, dtype=np.float64)
     _check_request(table, columns, false_alarm, kind, falling)
+    if kind == WEIGHTED and not runs:
+        raise InputError("a weighted index learns its weights from runs to failure; give --trend")
+    if both := set(columns) & set(regimes or ()):
+        raise InputError(f"{min(both)} cannot be both an indicator and a condition of the regime")
     table = np.where(np.abs(table) <= MAX_MAGNITUDE, table, np.nan)
-    complete = np.isfinite(table).all(axis=1)
+    complete = np.asarray(np.isfinite(table).all(axis=1))
     _check_enough_rows(table, complete, columns)
-    limits = [glitch_limit(column) for column in table[complete].T]
-    wild = np.abs(table - np.median(table[complete], axis=0)) > limits
+    bands = find_bands(regimes, complete) if regimes else None
+    regime = bands.of_row if bands else np.where(complete, 0, -1)
+    wild = _wild_values(table, regime)
     glitches = {name: table[wild[:, at], at].tolist() for at, name in enumerate(columns)}
-    usable = complete & ~wild.any(axis=1)
+    usable = np.flatnonzero((regime >= 0) & ~wild.any(axis=1))
     labels = np.zeros(len(table), np.intp)
     if units is not None:
         labels = np.unique(np.asarray(units), return_inverse=True)[1]
-    order = np.argsort(labels[usable], kind="stable")
-    table = table[usable][order]
-    labels = labels[usable][order]
+    usable = usable[np.argsort(labels[usable], kind="stable")]
+    rows = (table[usable], labels[usable], regime[usable])
 
-    learner = _Learner(tuple(columns), false_alarm, kind, tuple(falling), gaussian)
-    baseline = learner.learn(table, labels)
-    if baseline is None:
-        raise InputError(
-            f"{', '.join(columns)}: constant on the healthy rows, so there is no normal spread "
-            "to learn; choose indicators that vary"
-        )
+    readings = [_readings(run, len(columns), bands) for run in runs]
     rule = onset or OnsetRule()
+    learner = Learner(
+        tuple(columns), false_alarm, kind, tuple(falling), gaussian, lasting, rule, bands, readings
+    )
+    learnt = learner.learn(*rows)
+    if learnt is None:
+        raise InputError(
+            f"{', '.join(columns)}: constant on the healthy rows"
+            f"{' of each regime, or too few rows in each' if bands else ''}, so there is no normal "
+            "spread to learn; choose indicators that vary"
+        )
+    baseline, rule = learnt
+    index = baseline.index
     return IndexFit(
         **vars(baseline),
         onset=rule,
         false_alarm=false_alarm,
-        falling=tuple(name for name in baseline.index.columns if name in falling),
-        rows=len(table),
+        falling=tuple(name for name in index.columns if name in falling),
+        rows=len(usable),
         incomplete_rows=int(np.sum(~complete)),
         glitches={name: values for name, values in glitches.items() if values},
-        held_out=_hold_out(learner, table, labels, replace(rule, run_in=0)),
+        held_out=_hold_out(learner, *rows),
+        regime_rows=tuple(np.bincount(regime[usable]).tolist()) if bands else (),
+        rows_in_no_regime=int(np.sum(complete & (regime < 0))),
+        detections=tuple(
+            _detect(index, rule, run, _inputs(values, learner, index))
+            for run, values in zip(runs, readings, strict=True)
+        ),
     )
 
 
-@dataclass(frozen=True)
-class _Learner:
-    columns: tuple[str, ...]
-    false_alarm: float
-    kind: str
-    falling: tuple[str, ...]
-    gaussian: bool
-
-    def learn(self, table: Floats, labels: Integers) -> Baseline | None:
-        kept, dropped = _independent_columns(table, self.columns)
-        if not kept or len(table) < len(kept) + 2:
-            return None
-        names = tuple(self.columns[position] for position in kept)
-        table = table[:, kept]
-        mean = table.mean(axis=0)
-        sd = table.std(axis=0, ddof=1)
-        sign = np.array([-1.0 if name in self.falling else 1.0 for name in names])
-        standard = sign * (table - mean) / sd
-
-        drift = np.zeros(len(names))
-        if not self.gaussian:
-            by_unit = np.split(standard, np.flatnonzero(np.diff(labels)) + 1)
-            drift[:] = [drift_variance([u[:, at] for u in by_unit]) for at in range(len(names))]
-        # Each level wanders on its own: indicators that drifted together need not go on doing so.
-        covariance = standard.T @ standard / (len(table) - 1) + np.diag(drift)
-        # With inverse covariance L L^T, it is L^T that whitens.
-        whitening = np.linalg.cholesky(np.linalg.inv(covariance)).T
-        widening = np.ones(len(names)) if self.gaussian else self._widening(standard @ whitening.T)
-        whitening = whitening * sign / widening[:, None] + 0.0
-
-        index = HealthIndex(
-            kind=self.kind,
-            columns=names,
-            mean=tuple(mean.tolist()),
-            sd=tuple(sd.tolist()),
-            whitening=tuple(map(tuple, whitening.tolist())),
-            zero=gaussian_floor(self.kind, len(names), self.false_alarm),
-            threshold=gaussian_limit(self.kind, len(names), self.false_alarm, len(table)),
+def _wild_values(table: Floats, regime: Integers) -> NDArray[np.bool_]:
+    wild = np.zeros(table.shape, np.bool_)
+    for at in range(regime.max() + 1):
+        rows = table[regime == at]
+        limits = (
+            [glitch_limit(column) for column in rows.T]
+            if len(rows) >= _FEWEST_FOR_GLITCH
+            else np.inf
         )
-        widened = names if self.kind == "max" else (f"the {self.kind} index",)
-        return Baseline(
-            index,
-            dropped,
-            drift={name: math.sqrt(1 + v) for name, v in zip(names, drift, strict=True) if v},
-            tails={name: float(w) for name, w in zip(widened, widening, strict=False) if w > 1},
-        )
+        wild[regime == at] = np.abs(rows - np.median(rows, axis=0)) > limits
+    return wild
 
-    def _widening(self, white: Floats) -> Floats:
-        count = white.shape[1]
-        if self.kind == "max":
-            # One by one, so that a spiky indicator does not raise the others' limits.
-            each = share_of_each(count, self.false_alarm)
-            return np.array([tail_widening(column, "max", 1, each) for column in white.T])
-        statistic = white.sum(axis=1) if self.kind == "sum" else np.linalg.norm(white, axis=1)
-        return np.full(count, tail_widening(statistic, self.kind, count, self.false_alarm))
+
+def _readings(run: RunToFailure, count: int, bands: Bands | None) -> Floats:
+    """A run's rows as a board would send them: the indicators, then the conditions."""
+    values = np.asarray(run.values, dtype=np.float64)
+    if values.shape != (np.size(run.cycles), count):
+        raise InputError(f"run {run.name} needs {count} values for each of its cycles")
+    conditions = []
+    for condition in bands.conditions if bands else ():
+        if condition.name not in (run.regimes or ()):
+            raise InputError(f"run {run.name} has no {condition.name}, which tells the regime")
+        given = (run.regimes or {})[condition.name]
+        conditions.append(list(map(condition.value_of, given)))
+    return np.column_stack([np.where(np.abs(values) <= MAX_MAGNITUDE, values, np.nan), *conditions])
+
+
+def _inputs(readings: Floats, learner: Learner, index: HealthIndex) -> list[list[float]]:
+    """`readings` less the indicators that the index left out."""
+    used = [learner.columns.index(name) for name in index.columns]
+    rows: list[list[float]] = readings[
+        :, [*used, *range(len(learner.columns), readings.shape[1])]
+    ].tolist()
+    return rows
+
+
+def _detect(
+    index: HealthIndex, rule: OnsetRule, run: RunToFailure, readings: list[list[float]]
+) -> Detection:
+    follower = IndexFollower(index, rule)
+    cycles = np.asarray(run.cycles, dtype=np.float64)
+    final = None
+    for at in np.argsort(cycles, kind="stable").tolist():
+        feature = follower.update(float(cycles[at]), readings[at])[0]
+        final = final if feature is None else feature
+    warning = None if follower.onset is None else float(cycles.max()) - follower.onset
+    return Detection(run.name, warning or None, final)
 
 
 def _hold_out(
-    learner: _Learner, table: Floats, labels: Integers, rule: OnsetRule
+    learner: Learner, table: Floats, units: Integers, regimes: Integers
 ) -> HeldOut | None:
     """Repeat the whole fit without each stretch of rows (or group of units), and score that."""
-    unit_count = len(np.unique(labels))
-    if unit_count >= _FOLDS:
-        folds = labels % _FOLDS
-    else:  # whole stretches, because neighbouring rows resemble each other
-        folds = np.arange(len(table)) * _FOLDS // len(table)
-    rows = above = alarms = 0
+    folds = units % _FOLDS
+    if len(np.unique(units)) < _FOLDS:  # whole stretches, because neighbouring rows are alike
+        for regime in np.unique(regimes):
+            count = int(np.sum(regimes == regime))
+            folds[regimes == regime] = np.arange(count) * _FOLDS // count
+    readings = table
+    if bands := learner.bands:
+        readings = np.hstack([table, (bands.low + bands.high)[regimes] / 2])
+    followers = []
     for fold in range(_FOLDS):
         held = folds == fold
-        baseline = learner.learn(table[~held], labels[~held]) if (~held).any() else None
-        if baseline is None:
+        try:
+            learnt = learner.learn(table[~held], units[~held], regimes[~held])
+        except InputError:  # the runs to failure are all in regimes that this fold lacks
+            learnt = None
+        if learnt is None:
             continue
-        used = [learner.columns.index(name) for name in baseline.index.columns]
-        for label in np.unique(labels[held]):
-            alarm = Alarm(rule)
-            for values in table[held & (labels == label)][:, used].tolist():
-                feature = baseline.index(values)
-                was_raised = alarm.raised
-                rows += 1
-                above += rule.is_past(feature)
-                alarms += alarm.update(feature) and not was_raised
-    return HeldOut(rows, above, alarms) if rows else None
-
-
-def _independent_columns(table: Floats, names: Sequence[str]) -> tuple[list[int], dict[str, str]]:
-    """The positions of the columns to keep, and why each other one adds nothing."""
-    mean = table.mean(axis=0)
-    sd = table.std(axis=0)
-    kept: list[int] = []
-    dropped = {}
-    for position, name in enumerate(names):
-        if sd[position] <= _CONSTANT * abs(mean[position]) or np.ptp(table[:, position]) == 0:
-            dropped[name] = f"constant at {mean[position]:g}"
-            continue
-        column = (table[:, position] - mean[position]) / sd[position]
-        earlier = (table[:, kept] - mean[kept]) / sd[kept]
-        weights = np.linalg.lstsq(earlier, column, rcond=None)[0]
-        if np.var(column - earlier @ weights) < _COLLINEAR:
-            partners = [names[at] for at, w in zip(kept, weights, strict=True) if abs(w) > 1e-3]
-            dropped[name] = f"collinear with {', '.join(partners)}"
-        else:
-            kept.append(position)
-    return kept, dropped
+        baseline, rule = learnt
+        for unit in np.unique(units[held]):
+            followers.append(IndexFollower(baseline.index, replace(rule, run_in=0)))
+            for values in _inputs(readings[held & (units == unit)], learner, baseline.index):
+                followers[-1].update(0.0, values)
+    rows = sum(follower.usable for follower in followers)
+    above = sum(follower.above for follower in followers)
+    return HeldOut(rows, above, sum(follower.alarms for follower in followers)) if rows else None
 
 
 def _check_request(
@@ -236,8 +241,10 @@ def _check_request(
             f"the false-alarm probability must be from {low:g} to {high:g} (0.001 is 0.1 %), "
             f"not {false_alarm:g}"
         )
-    if kind not in KINDS:
-        raise InputError(f"the kind of index must be one of {', '.join(KINDS)}, not {kind!r}")
+    if kind not in (*KINDS, WEIGHTED):
+        raise InputError(
+            f"the kind of index must be one of {', '.join(KINDS)}, {WEIGHTED}, not {kind!r}"
+        )
     for name in falling:
         if name not in columns:
             raise InputError(f"{name} is named as falling, but is not one of {', '.join(columns)}")

@@ -8,8 +8,14 @@ the false-alarm probability right on a short healthy record too.
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from statistics import NormalDist
+
+import numpy as np
+
+from hums_pf.support.arrays import Floats
 
 _KNOWN = 10**8  # so many rows that Student's t is the normal distribution to seven digits
+_DRAWS = 2000
 
 
 @lru_cache(maxsize=1024)
@@ -29,9 +35,28 @@ def gaussian_floor(kind: str, count: int, probability: float) -> float:
     return 0.0 if kind == "energy" else gaussian_limit(kind, count, 1.0 - probability)
 
 
-def share_of_each(count: int, probability: float) -> float:
+def share_of_each(count: float, probability: float) -> float:
     """The probability for each of `count` independent events, if any has `probability`."""
     return -math.expm1(math.log1p(-probability) / count)
+
+
+def independent_count(correlation: Floats, probability: float) -> float:
+    """How many independent normals exceed a high limit as often as these correlated ones do.
+
+    The chance of a union of events is the sum of their chances times the mean of 1 / (how many
+    occur), given that one picked at random does. That mean is sampled, with a fixed seed.
+    """
+    count = len(correlation)
+    limit = gaussian_limit("max", count, probability)
+    random = np.random.default_rng(0)
+    values, vectors = np.linalg.eigh(correlation)
+    root = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+    draws = random.standard_normal((_DRAWS, count)) @ root
+    picked = np.arange(_DRAWS) % count
+    tail = share_of_each(count, probability) * (1.0 - random.random(_DRAWS))
+    beyond = -np.array([NormalDist().inv_cdf(chance) for chance in tail.tolist()])
+    draws += (beyond - draws[np.arange(_DRAWS), picked])[:, None] * correlation[picked]
+    return count * float(np.mean(1.0 / np.maximum(1, np.sum(draws > limit, axis=1))))
 
 
 def chance_of_at_least(hits: int, trials: int, probability: float) -> float:
@@ -47,13 +72,13 @@ def _student_limit(dof: int, probability: float) -> float:
 
 def _radius(dimensions: int, dof: int, probability: float) -> float:
     """The length that a Student t vector exceeds with `probability`."""
-    return _falls_to(
+    return falls_to(
         lambda radius: _beta_cdf(dof / (dof + radius * radius), dof / 2, dimensions / 2),
         probability,
     )
 
 
-def _falls_to(tail: Callable[[float], float], probability: float) -> float:
+def falls_to(tail: Callable[[float], float], probability: float) -> float:
     low, high = 0.0, 1.0
     while tail(high) > probability:
         low, high = high, 2.0 * high
