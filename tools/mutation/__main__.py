@@ -2,6 +2,7 @@
 Exits with 1 if any survives."""
 
 import argparse
+import re
 import sys
 import tempfile
 from collections import Counter
@@ -54,7 +55,7 @@ class Trials:
         tree = self._scratch.tree
         covering = covering_tests(tree, mutant, self._records)
         covering.sort(key=lambda test: -self._kills[mutant.path, test])
-        tests, seconds = self._within_budget(covering)
+        tests, seconds = self._within_budget(covering, mutant.path)
         with self._scratch.planted(mutant):
             killer = first_failure(tree, tests, 3 * seconds + _COMPILE_SECONDS) if tests else None
         if killer is None:
@@ -68,13 +69,16 @@ class Trials:
         print(f"killed   {mutant}  [{killer}]", file=sys.stderr, flush=True)
         return False
 
-    def _within_budget(self, covering: list[str]) -> tuple[list[str], float]:
-        """One case of each test function comes before a second case of any."""
+    def _within_budget(self, covering: list[str], path: str) -> tuple[list[str], float]:
+        """One case of each test function comes before a second case of any, and within each
+        turn the tests whose path shares most words with the source's."""
+        words = set(re.split(r"\W|_", path))
         cases: Counter[str] = Counter()
         turn = {}
         for test in covering:
             function = test.partition("[")[0]
-            turn[test] = cases[function]
+            shared = words.intersection(re.split(r"\W|_", test.partition("::")[0]))
+            turn[test] = (cases[function], -len(shared))
             cases[function] += 1
         chosen: list[str] = []
         seconds = 0.0
