@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from hums_pf import InputError, Monitor
+from tests.support.every_model import SOURCES, calibration_of
 from tests.support.keys import (
     CHANGES,
     REFUSED,
@@ -20,6 +21,7 @@ from tests.support.keys import (
     estimated,
     first_row,
     grows,
+    keys_asked_for,
     still,
 )
 from tests.support.models import document
@@ -258,7 +260,9 @@ SD_READ_TWICE = estimated("damage_sd", rows=[(0, 5.0), (20, 5.2)])
 H_AT_12 = after([], lambda monitor: monitor.measurement_map.feature_of(12))
 DRIFTING_OFFSET = unsure(sd=0.05, offset_sd=0.15)
 MEAN_OF_TWO = math.sqrt((0.05**2 + 0.15**2 * (1 + math.exp(-2))) / 2)
+AT_DOUBLE_LOAD = estimated("damage", rows=[(0, 5.2 * 2**0.5, 2.0)])
 READINGS = [
+    Case("measurement.load_exponent", 0.5, AT_DOUBLE_LOAD, 5.16, UNSURE, 0.003),
     Case("measurement.sd", 0.3, SD_READ, sd_given(0.3), UNSURE),
     Case("measurement.relative_sd", 0.04, SD_READ, sd_given(math.hypot(0.1, 0.2)), UNSURE),
     Case("measurement.resolution", 0.6, SD_READ, sd_given(math.hypot(0.1, 0.6 / 12**0.5)), UNSURE),
@@ -316,6 +320,22 @@ PROGNOSIS = [
     Case("alert.caution", 950, ALERT, "caution"),
     Case("alert.warning", 950, ALERT, "warning", still(alert={"caution": 1000})),
     Case("alert.hysteresis", 1.0, REPRIEVED, "caution", NEAR_THE_END),
+]
+
+
+def with_changes_of_pace(whole):
+    """STILL's lower bound, if the pace changes once and only a speed-up, to at most 4, counts."""
+    random = np.random.default_rng(0)
+    wait = np.minimum(random.exponential(whole["pace"].get("change_cycles", 2700), 100_000), 900)
+    speed = np.clip(random.lognormal(0, whole["pace"]["change_sd"], wait.size), 1, 4)
+    return pytest.approx(np.quantile(wait + (900 - wait) / speed, 0.025), rel=0.04)
+
+
+CHANGING = still(pace={"change_sd": 0.7})
+PACE = [
+    Case("pace.change_sd", 0.3, estimated("rul_lo"), with_changes_of_pace, CHANGING),
+    Case("pace.change_cycles", 300, estimated("rul_lo"), with_changes_of_pace, CHANGING),
+    Case("inspection.risk", 0.25, estimated("inspect_in"), 800, ZONE, 0.005),
 ]
 
 
@@ -396,6 +416,26 @@ FUSED = estimated("damage", rows=[(0, (4.0, 5.0))])
 ONSET = still(onset={"threshold": 1.0, "confirm": 2, "window": 2})
 WAVERING = list(enumerate([1.02, 0.98, 1.03, 0.97, 0.96, 1.01, 1.04, 1.06, 1.08, 1.1]))
 CONFIRMED = first_row(WAVERING, lambda flags: "healthy" not in flags)
+WEIGHTED = document(
+    INDEX, index=INDEX_TABLE | {"kind": "weighted", "whitening": None, "weights": [1, 1]}
+)
+LARGEST = document(INDEX, index=INDEX_TABLE | {"kind": "max"})
+IDLING = {"low": [0], "high": [0.4], "mean": [0, -1], "sd": [1, 1]}
+CRUISING = {"low": [0], "high": [2], "mean": [1, 1], "sd": [1, 1]}
+
+
+def by_regime(**first):
+    """A reading is standardised by the first regime that holds its torque."""
+    tables = {"condition": [{"name": "torque"}], "regime": [IDLING | first, CRUISING]}
+    return document(INDEX, index={"mean": None, "sd": None, **tables})
+
+
+IDLED = estimated("damage", rows=[(0, (4.0, 5.0, 0.2))])
+LABELS_OF_TORQUE = attrgetter("front_end.fusion.conditions")
+RULE = {"confirm": 2, "window": 2, "rise": [1, 0]}
+LASTING = document(INDEX, onset={"threshold": 99.0, "lasting": [RULE]})
+CREEPING = [(row, (x, 1.0)) for row, x in enumerate([2.5, -1, 2.5, -1, -1, 2.5, 3.5, 3.5])]
+CREPT = first_row(CREEPING, lambda flags: "healthy" not in flags)
 FRONT_END = [
     Case("component.columns", ["p", "q"], attrgetter("feature_columns"), ("p", "q"), COMPONENT),
     Case("component.mean", [0, -1], FUSED, 2.0, COMPONENT),
@@ -408,6 +448,20 @@ FRONT_END = [
     Case("index.whitening", [[1, 0], [1, 1]], FUSED, 2.5, INDEX),
     Case("index.zero", 1, FUSED, 3.0, INDEX),
     Case("index.threshold", 1.4, FUSED, 2.5, INDEX),
+    Case("index.weights", [2, 1], FUSED, 2.5, WEIGHTED),
+    Case("index.alone", [3, 1], FUSED, 2.25, LARGEST),
+    Case(
+        "index.condition.name", "rpm", attrgetter("feature_columns"), ("x", "y", "rpm"), by_regime()
+    ),
+    Case("index.condition.labels", ["idle", "hover", "cruise"], LABELS_OF_TORQUE, base=by_regime()),
+    Case("index.regime.low", [0.3], IDLED, 1.75, by_regime()),
+    Case("index.regime.high", [0.1], IDLED, 1.75, by_regime()),
+    Case("index.regime.mean", [2, 1], IDLED, 1.5, by_regime()),
+    Case("index.regime.sd", [2, 1], IDLED, 2.0, by_regime()),
+    Case("onset.lasting.confirm", 1, CREPT, 0, LASTING),
+    Case("onset.lasting.window", 3, CREPT, 2, LASTING),
+    Case("onset.lasting.rise", [2, 0], CREPT, 7, LASTING),
+    Case("onset.lasting.fall", [1, 0], CREPT, 4, LASTING),
     Case("onset.threshold", 1.05, CONFIRMED, 8, ONSET),
     Case("onset.confirm", 1, CONFIRMED, 0, ONSET),
     Case("onset.window", 3, CONFIRMED, 2, ONSET),
@@ -424,6 +478,7 @@ CASES = [
     *LOAD,
     *READINGS,
     *PROGNOSIS,
+    *PACE,
     *FILTER,
     *CORRECTION,
     *FRONT_END,
@@ -440,6 +495,30 @@ def test_the_key_has_its_effect(case):
         wanted = case.wanted()
         assert with_key == wanted
         assert without != wanted, "this case would pass if the key were ignored"
+
+
+# Read with the rest of [alpha], but they only time a fading part, which regimes refuse.
+IDLE = {"alpha.fading_cycles (regimes)", "alpha.fading_damage (regimes)"}
+
+
+def test_every_key_has_a_case():
+    """Loading is watched for the keys that it asks for. The source is searched too, for any that
+    it would ask for only in a kind of document that no case has."""
+    documents = [case.document(changed=False) for case in CASES]
+    documents += [dict(calibration_of(name).document) for name in SOURCES]
+    asked, in_source = keys_asked_for(documents)
+    paths = {key.partition(" ")[0] for key in asked}
+    tables = {path.rpartition(".")[0] for path in paths}
+    keys = {key for key in asked if key.partition(" ")[0] not in tables}
+    assert {case.name for case in CASES} <= asked, "a case names a key that nothing reads"
+    missing = sorted(keys - {case.name for case in CASES} - IDLE)
+    missing += sorted(in_source - {path.rpartition(".")[2] for path in paths})
+    assert not missing, (
+        f"No test would notice if these keys were ignored: {', '.join(missing)}. Add a line for "
+        'each to CASES in this file, such as Case("load.planned", 2.0, LIFE, 450): the key, a '
+        "value, a figure that it changes, and what that figure must then be. Leave out the last "
+        "if there is no closed form, and add base= if the key needs a model or a table."
+    )
 
 
 # As the docs give them, for the document of the key's first case.
@@ -466,6 +545,8 @@ DEFAULTS = {
     "hazard.distribution": "uniform",
     "prognosis.level": 0.95,
     "prognosis.method": "sampled",
+    "pace.change_cycles": 3 * 900,
+    "inspection.risk": 0.01,
     "alert.hysteresis": 0.2,
     "service.deadline_ms": 100,
     "filter.particles": 1000,

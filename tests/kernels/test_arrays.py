@@ -7,7 +7,7 @@ from hums_pf.kernels.curves import interpolate
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import weighted_moments
 from hums_pf.kernels.rejuvenation import jitter
-from hums_pf.kernels.weights import add_log_likelihood, normalise
+from hums_pf.kernels.weights import add_log_likelihood, nearest_miss, normalise
 from hums_pf.support.curve import Curve
 
 
@@ -31,6 +31,13 @@ def test_interpolation_by_sweeps_and_by_search(knots):
     assert out == pytest.approx(np.interp(points, x, y), abs=1e-9)
 
 
+def test_an_extended_curve_goes_on_along_its_first_and_last_segments():
+    out = doubles(4)
+    curve = Curve([0, 1, 2, 3], [0, 1, 3, 7], extend=True)
+    interpolate(curve.segments, np.array([-1, 1.5, 2.5, 4]), out)
+    assert out.tolist() == [-1, 2, 5, 11]
+
+
 @pytest.mark.parametrize("dof", [0.0, 4.0])
 def test_weights_follow_the_likelihood(dof):
     predicted, penalty, weight = np.linspace(0, 2, 500), singles(500), singles(500)
@@ -47,6 +54,24 @@ def test_a_reading_far_from_every_particle_leaves_the_nearest_with_weight_one():
     add_log_likelihood(np.linspace(0, 1, 50), 1000.0, 1e-3, 0.0, singles(50), penalty)
     assert normalise(penalty, weight) == (1.0, 1.0)
     assert weight[-1] == 1
+
+
+def test_log_weights_are_kept_near_zero_however_many_readings_add_to_them():
+    penalty = np.float32([1000, 1001, 1003])
+    normalise(penalty, singles(3))
+    assert penalty.tolist() == [0, 1, 3]
+
+
+@pytest.mark.parametrize("dof", [0.0, 4.0])
+def test_a_miss_too_large_for_float32_still_gives_weights(dof):
+    penalty = singles(50)
+    add_log_likelihood(np.linspace(0, 1, 50), 1e30, 1e-20, dof, singles(50), penalty)
+    assert np.isfinite(normalise(penalty, singles(50))).all()
+
+
+@pytest.mark.parametrize(("reading", "miss"), [(-2.9, 0.1), (3.0, 1.0), (4.8, 0.2)])
+def test_the_nearest_miss(reading, miss):
+    assert nearest_miss(np.array([-3.0, 5.0, 2.0]), reading) == pytest.approx(miss)
 
 
 def test_jitter_separates_copies_and_keeps_the_covariance():

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from tests.support.keys import estimated, still
+from hums_pf import Monitor
+from tests.support.keys import SDS_WIDE, estimated, still
 from tests.support.models import exact
 
 STEPS = 20
@@ -47,3 +48,42 @@ def test_readings_through_a_fading_offset_give_the_gaussian_posterior(spacing):
     damage, sd = estimated("damage", "damage_sd", rows=rows)(calibration)
     assert sd == pytest.approx(math.sqrt(variance), rel=0.07)
     assert damage == pytest.approx(expected[-1] + variance * weights @ errors, abs=0.15 * sd)
+
+
+def sd_ahead(cycles, **tables):
+    band = Monitor(exact(still(**tables)), particles=40_000).damage_at(cycles)
+    return (band.damage_hi - band.damage_lo) / SDS_WIDE
+
+
+@pytest.mark.parametrize("start", [0.1, 1.0])
+def test_relative_noise_follows_the_damage_within_a_stride(start):
+    wanted = 0.003 * math.sqrt(((start + 0.5) ** 3 - start**3) / 0.03)
+    found = sd_ahead(50, prior={"damage": start}, process={"relative_sd": 0.003})
+    assert found == pytest.approx(wanted, rel=0.02)
+
+
+def test_a_walking_alpha_spreads_a_regimes_growth_as_its_integral():
+    model = {"kind": "regimes", "regime": [{"name": "a", "relative_rate": 0.01}]}
+    log_sd = 0.01 * 0.002 * 200**1.5 / math.sqrt(3)
+    found = sd_ahead(200, model=model, alpha={"walk_sd": 0.002})
+    assert found == pytest.approx(math.exp(2) * log_sd, rel=0.04)
+
+
+@pytest.mark.parametrize("time_constants", [0.02, 0.24, 0.26, 0.9])
+@pytest.mark.parametrize("rows", [1, 30])
+def test_a_fading_alpha_has_its_integral_at_any_row_spacing(time_constants, rows):
+    """Either side of a quarter of a time constant a row, where a series gives way to a formula."""
+    sd = 0.2
+    alpha = {"scale": "linear", "fading_sd": sd, "fading_cycles": 1 / time_constants}
+    total = rows * time_constants
+    wanted = 0.01 * rows * sd * math.sqrt(2 * (total - 1 + math.exp(-total))) / total
+    figure = estimated("damage_sd", rows=[(row, None) for row in range(rows + 1)])
+    assert figure(exact(still(alpha=alpha))) == pytest.approx(wanted, rel=0.035)
+
+
+@pytest.mark.parametrize("time_constants", [0.1, 0.24, 0.9])
+def test_a_fading_log_alpha_has_the_lognormal_mean_at_any_row_spacing(time_constants):
+    alpha = {"fading_sd": 0.5, "fading_cycles": 1 / time_constants}
+    rows = [(row, None) for row in range(61)]
+    growth = estimated("damage", rows=rows)(exact(still(alpha=alpha))) - 1
+    assert growth == pytest.approx(0.6 * math.exp(0.5**2 / 2), rel=0.01)

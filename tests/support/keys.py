@@ -1,8 +1,10 @@
 """The means of tests/calibration/test_every_key.py: cases, and figures that a key can change."""
 
 import copy
+import inspect
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import NormalDist
 from unittest import mock
 
@@ -55,8 +57,9 @@ class Case:
         return whole
 
     def found(self, changed):
+        whole = self.document(changed)
         try:
-            calibration = exact(self.document(changed))
+            calibration = exact(whole, **({"pace": {}} if "pace" in whole else {}))
         except InputError:
             if changed and self.expected is REFUSED:
                 return REFUSED
@@ -81,14 +84,27 @@ def _qualified(key, whole):
     return f"{key} ({kind})" if own and key != "model.kind" else key
 
 
-def keys_asked_for(whole):
-    """Every key and table that loading this document looks for, whether it is there or not."""
-    with mock.patch.object(
-        Section, "__contains__", autospec=True, side_effect=Section.__contains__
-    ) as asked:
-        exact(whole)
-    paths = {call.args[0].path + call.args[1] for call in asked.call_args_list}
-    return {_qualified(re.sub(r"\[\d+\]", "", path), whole) for path in paths}
+def keys_asked_for(documents):
+    """Every key and table that loading these looks for, whether it is there or not; and the name
+    of every key that is read anywhere in the source files which did the looking."""
+    asked = set()
+    files = set()
+    contains = Section.__contains__
+
+    def watched(section, key):
+        asked.add(_qualified(re.sub(r"\[\d+\]", "", section.path + key), whole))
+        frame = inspect.currentframe().f_back
+        while frame.f_code.co_filename == contains.__code__.co_filename:
+            frame = frame.f_back
+        files.add(frame.f_code.co_filename)
+        return contains(section, key)
+
+    with mock.patch.object(Section, "__contains__", watched):
+        for whole in documents:
+            exact(whole)
+    source = "".join(Path(file).read_text(encoding="utf-8") for file in files)
+    reading = r'\.(?:numbers?|integer|flag|texts?|choice|matrix)\(\s*"(\w+)"'
+    return asked, set(re.findall(reading, source))
 
 
 def still(**tables):
