@@ -8,6 +8,7 @@ from hums_pf.calibration.pace import Pace
 from hums_pf.filtering import thresholds
 from hums_pf.kernels.explanations import (
     BELIEF_COLUMNS,
+    BIAS,
     CHANGE,
     LEAST_RISE,
     MEMORY,
@@ -72,9 +73,15 @@ class Explanations:
         faster = self.beliefs.item(Rival.FASTER, ODDS) * (1.0 - self.doubt)
         return self.doubt > thresholds.DOUBT_TO_FLAG or faster > self._faster_to_flag
 
-    def leader(self) -> Rival:
-        """The likeliest rival. Readings that none explains count as a step."""
-        return Rival(int(self.beliefs[:, ODDS].argmax())) if self.doubt > 0.5 else Rival.STEP
+    def leader(self, outlier: float | None = None) -> Rival:
+        """The likeliest rival. An outlier, given by its residual, that is not even half explained
+        by it is a step."""
+        rival = Rival(int(self.beliefs[:, ODDS].argmax()))
+        if outlier is not None:
+            bias = self.beliefs.item(rival, BIAS) / self._per_unit
+            if self.doubt < thresholds.DOUBT_TO_DISPUTE or abs(outlier - bias) > abs(outlier) / 2:
+                return Rival.STEP
+        return rival
 
     def pace_under(self, rival: Rival, pace: float) -> float:
         """The pace, relative to the law's, if the rival is right and the cloud's is `pace`."""

@@ -9,7 +9,8 @@ from hums_pf.filtering import thresholds
 from hums_pf.filtering.particle_filter import ParticleFilter
 
 # The fallback's prediction can show a return while its spread is under this share of the step.
-_SHARP = 0.25
+# Half a step is then 4 of its sds, which it does not stray by as it is grown on.
+_SHARP = 0.125
 
 
 class Fallback:

@@ -50,7 +50,8 @@ class GaugeScreen:
         ceiling = self._scope.top + thresholds.GAUGE_PAST_HAZARD_SCALES * self._scope.scale
         doubtful = not mean - far <= damage <= max(ceiling, mean + far)
 
-        if repeated and (adjacent or doubtful):  # a column filled down, or a code for "none"
+        # A repeat is a column filled down, or a code for "none", unless the features are flat too.
+        if repeated and (adjacent or doubtful or not self._evidence.pace.flat):
             history.mark_filler()
             return _REPEATED | (_BAD_GAUGE if doubtful else 0)
         if not self._is_possible(damage, mean + far):

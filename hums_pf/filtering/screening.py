@@ -106,9 +106,18 @@ class ReadingScreen:
         elif not (outlier and self._is_repeat()):
             level = evidence.levels.recent
             evidence.disputed.add(residual, evidence.clock.age, level, outlier=outlier)
-            if evidence.disputed.long_enough and (outlier or doubt > self._doubt_to_act):
-                return self._judge_afresh(flags | self._act(mean, residual, key), reading)
+            if self._must_act(outlier):
+                rival = self.explanations.leader(residual if outlier else None)
+                return self._judge_afresh(flags | self._act(rival, mean, residual, key), reading)
         return self._conclude(flags, reading, expectation, outlier)
+
+    def _must_act(self, outlier: bool) -> bool:
+        """A run of outliers is never set aside for good, whatever the rivals make of it."""
+        if not self._evidence.disputed.long_enough:
+            return False
+        if outlier:
+            return self._evidence.levels.set_aside + 1 >= thresholds.DISPUTED_TO_ACT
+        return self.explanations.doubt > self._doubt_to_act
 
     def _is_possible(self, reading: float) -> bool:
         return self._possible[0] <= reading <= self._possible[1]
@@ -206,10 +215,9 @@ class ReadingScreen:
 
     # What is done once an explanation has won. Each returns the row's flags.
 
-    def _act(self, mean: float, residual: float, key: int) -> int:
+    def _act(self, rival: Rival, mean: float, residual: float, key: int) -> int:
         run = self._evidence.disputed
         gauge = self._evidence.gauge
-        rival = self.explanations.leader()
         typical = mean + self._direction * run.median()
         noise = self._filter.sensor.noise(mean)
         fell = self._direction * typical < run.level_before - thresholds.FALL_SIGMAS * noise

@@ -45,7 +45,7 @@ class AlertLatch:
         life = horizon if rul_lo is None else rul_lo
         edges = (limits.caution, limits.warning)
         distances = [life - edge * (1 + _SCATTER) for edge in edges[self.held :]]
-        if self.held:
+        if self.held and may_fall:
             distances.append(edges[self.held - 1] * (1 + limits.hysteresis - _SCATTER) - life)
-        wait = _SHARE * max(min(distances), 0.0)
+        wait = _SHARE * max(min(distances, default=math.inf), 0.0)
         return wait, wait / life if life > wait else 1.0
