@@ -1,18 +1,24 @@
 """Messages to frames and back, through the same C code that a board runs."""
 
+from collections import deque
 from typing import Any
 
 from firmware_bridge._codec import ffi, lib
 from firmware_bridge.messages import (
     AckMessage,
     BridgeError,
+    Condition,
     EstimateMessage,
     LinkCounters,
     Message,
     Outcome,
+    QueryMessage,
     ReadingMessage,
+    ReportMessage,
     Status,
     Tag,
+    Trust,
+    UnreadableFrame,
 )
 
 MAX_FEATURES: int = lib.HUMS_MAX_FEATURES
@@ -23,6 +29,7 @@ MAX_FRAME_BYTES: int = lib.HUMS_MAX_FRAME
 _MESSAGE = ffi.typeof("hums_message *")
 _FRAME = ffi.typeof(f"uint8_t[{MAX_FRAME_BYTES}]")
 _ESTIMATE_NUMBERS = EstimateMessage._fields[3:]
+_MAX_UNREADABLE = 1000
 
 
 def encode(message: Message) -> bytes:
@@ -35,9 +42,14 @@ def encode(message: Message) -> bytes:
     elif isinstance(message, AckMessage):
         raw.type = lib.HUMS_ACK
         raw.body.outcome = message.outcome
-    else:
+    elif isinstance(message, EstimateMessage):
         raw.type = lib.HUMS_ESTIMATE
         raw.body.estimate = message[1:]
+    elif isinstance(message, QueryMessage):
+        raw.type = lib.HUMS_QUERY
+    else:
+        raw.type = lib.HUMS_REPORT
+        raw.body.report = (message.estimate[1:], *message[1:])
     frame = ffi.new(_FRAME)
     length = lib.hums_encode(raw, frame, MAX_FRAME_BYTES)
     if length == 0:
@@ -70,19 +82,25 @@ def _fill_reading(raw: Any, message: ReadingMessage) -> None:
 
 
 class FrameDecoder:
-    """Takes bytes in pieces of any size, in fixed memory, and counts what it rejects."""
+    """Takes bytes in pieces of any size, in fixed memory, and counts what it rejects.
+
+    The latest frames that were intact but made no sense wait in `unreadable`, to be answered.
+    """
 
     def __init__(self, counters: LinkCounters | None = None) -> None:
         self.counters = counters or LinkCounters()
+        self.unreadable: deque[UnreadableFrame] = deque(maxlen=_MAX_UNREADABLE)
         self._state = ffi.new("hums_decoder *")
         self._message = ffi.new(_MESSAGE)
         self._used = ffi.new("size_t *")
+        self._recent = b""
         lib.hums_decoder_reset(self._state)
 
     def feed(self, data: bytes) -> list[Message]:
         messages: list[Message] = []
         while data:
             result = lib.hums_decode(self._state, data, len(data), self._used, self._message)
+            self._recent = (self._recent + data[: self._used[0]])[-MAX_FRAME_BYTES:]
             data = data[self._used[0] :]
             if result == lib.HUMS_MESSAGE:
                 try:
@@ -90,14 +108,17 @@ class FrameDecoder:
                     self.counters.frames += 1
                 except UnicodeDecodeError:
                     self.counters.malformed += 1
+                    self._keep_unreadable("its unit's name is not UTF-8, as from a blank EEPROM")
             elif result == lib.HUMS_CORRUPT:
                 self.counters.corrupt += 1
             elif result == lib.HUMS_TOO_LONG:
                 self.counters.too_long += 1
             elif result == lib.HUMS_BAD_VERSION:
                 self.counters.bad_version += 1
+                self._keep_unreadable("its frame is of another version of the protocol")
             elif result == lib.HUMS_MALFORMED:
                 self.counters.malformed += 1
+                self._keep_unreadable("its frame has an unknown type or impossible contents")
         return messages
 
     def interrupt(self) -> None:
@@ -105,17 +126,44 @@ class FrameDecoder:
         if self._state.in_frame and not self._state.skipping:
             self.counters.cut_short += 1
         lib.hums_decoder_reset(self._state)
+        self._recent = b""
+
+    def _keep_unreadable(self, reason: str) -> None:
+        frame = self._recent[:-1].rpartition(b"\0")[2]
+        self.unreadable.append(UnreadableFrame(_tag_of(self._message), reason, frame))
+
+
+def _tag_of(raw: Any) -> Tag:
+    return Tag(raw.channel, raw.boot, raw.sequence)
 
 
 def _to_message(raw: Any) -> Message:
-    tag = Tag(raw.channel, raw.boot, raw.sequence)
+    tag = _tag_of(raw)
+    if raw.type == lib.HUMS_READING:
+        return _to_reading(tag, raw.body.reading)
     if raw.type == lib.HUMS_ACK:
         return AckMessage(tag, Outcome(raw.body.outcome))
     if raw.type == lib.HUMS_ESTIMATE:
-        estimate = raw.body.estimate
-        numbers = [getattr(estimate, name) for name in _ESTIMATE_NUMBERS]
-        return EstimateMessage(tag, Status(estimate.status), Status(estimate.alert), *numbers)
-    reading = raw.body.reading
+        return _to_estimate(tag, raw.body.estimate)
+    if raw.type == lib.HUMS_QUERY:
+        return QueryMessage(tag)
+    report = raw.body.report
+    return ReportMessage(
+        _to_estimate(tag, report.estimate),
+        Trust(report.trust),
+        Condition(report.conditions),
+        report.more_flags,
+        report.age,
+        report.inspect_in,
+    )
+
+
+def _to_estimate(tag: Tag, estimate: Any) -> EstimateMessage:
+    numbers = [getattr(estimate, name) for name in _ESTIMATE_NUMBERS]
+    return EstimateMessage(tag, Status(estimate.status), Status(estimate.alert), *numbers)
+
+
+def _to_reading(tag: Tag, reading: Any) -> ReadingMessage:
     name = bytes(ffi.buffer(reading.unit, reading.unit_length))
     return ReadingMessage(
         tag,

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import select
 import socket
 import sys
 import time
@@ -15,20 +16,29 @@ from firmware_bridge.messages import (
     BridgeError,
     LinkCounters,
     Message,
+    QueryMessage,
     ReadingMessage,
     Tag,
+    UnreadableFrame,
 )
-from firmware_bridge.port import DEFAULT_BAUD, SerialPort, in_use
+from firmware_bridge.port import CHUNK_BYTES, DEFAULT_BAUD, SerialPort, in_use
 from firmware_bridge.text_lines import LineDecoder
 
 MAX_BACKLOG = 10_000
 MAX_UNSENT_BYTES = 65_536
+DEFAULT_LINE_TIMEOUT = 1.0
+_POLL_SECONDS = 0.002
+_LATE_SECONDS = 0.005
 _QUIET_SECONDS = 0.05
 _QUIET_BITS = 100
 
 
 class Arrival(NamedTuple):
-    """A reading, with the `time.perf_counter` of its last byte and what decoding it took."""
+    """A reading, with what decoding it took.
+
+    `received_at` is the `time.perf_counter` of its last byte. If that came while the caller was
+    busy, it is the earliest that it can have come, so that a latency is never understated.
+    """
 
     reading: ReadingMessage
     received_at: float
@@ -39,41 +49,44 @@ class HostLink:
     """Speaks frames, or listens to text lines if `text_fields` names their columns.
 
     Readings wait in `backlog` until the caller takes them. When it is full the port is left unread,
-    so the operating system holds the rest and nothing is dropped here.
+    so the operating system holds the rest and nothing is dropped here. `queries` and `unreadable`
+    hold the other frames that need an answer.
     """
 
     def __init__(
-        self, name: str, baud: int = DEFAULT_BAUD, text_fields: Sequence[str] | None = None
+        self,
+        name: str,
+        baud: int = DEFAULT_BAUD,
+        text_fields: Sequence[str] | None = None,
+        *,
+        dtr: bool = True,
+        require_checksum: bool = False,
+        line_timeout: float = DEFAULT_LINE_TIMEOUT,
     ) -> None:
         self.counters = LinkCounters()
         self.backlog: deque[Arrival] = deque()
-        self.port = SerialPort(name, baud)
+        self.queries: deque[QueryMessage] = deque(maxlen=MAX_BACKLOG)
+        self.unreadable: deque[UnreadableFrame] = deque()
+        self.port = SerialPort(name, baud, dtr=dtr)
         self.is_text = text_fields is not None
-        self._decoder = (
-            FrameDecoder(self.counters)
-            if text_fields is None
-            else LineDecoder(text_fields, self.counters)
-        )
+        self._decoder: FrameDecoder | LineDecoder
+        if text_fields is None:
+            self._decoder = FrameDecoder(self.counters)
+            self.unreadable = self._decoder.unreadable
+        else:
+            self._decoder = LineDecoder(text_fields, self.counters, require_checksum)
+        self._line_timeout = line_timeout
         self._unsent = b""
         self._was_open = False
+        self._empty_at = 0.0  # when the port was last known to hold nothing
+        self._heard_at = 0.0
+        self._mid_line_until = 0.0
         self._last_tags: dict[int, Tag] = {}
         self._claim = _claim_name(name)
 
     def poll(self, timeout: float) -> None:
         """Open the port if need be, and move what has arrived within `timeout` to the backlog."""
-        if self._was_open and not self.port.is_open:
-            self.counters.port_losses += 1
-            self._decoder.interrupt()
-            self._unsent = b""
-            self._was_open = False
-        if not self._was_open and self.port.try_open():
-            self._was_open = True
-            self._find_line_start()
-        self._flush()
-        if len(self.backlog) < MAX_BACKLOG:
-            self._receive(self.port.read(timeout))
-        else:
-            time.sleep(timeout)
+        poll_all([self], timeout)
 
     def send(self, message: Message) -> None:
         """Never waits: a board that misses a reply sends its reading again."""
@@ -94,25 +107,46 @@ class HostLink:
         if self._unsent:
             self._unsent = self._unsent[self.port.write(self._unsent) :]
 
-    def _find_line_start(self) -> None:
-        """Only silence shows that the next byte of text begins a line."""
-        if isinstance(self._decoder, LineDecoder):
-            time.sleep(_QUIET_SECONDS + _QUIET_BITS / self.port.baud)
-            if data := self.port.read(0):
-                self._decoder.skip_line()
-                self._receive(data)
+    def _prepare(self) -> bool:
+        """Reopen the port if need be, and say whether it is to be read."""
+        if self._was_open and not self.port.is_open:
+            self.counters.port_losses += 1
+            self._decoder.interrupt()
+            self._unsent = b""
+            self._was_open = False
+        if not self._was_open and self.port.try_open():
+            self._was_open = True
+            self._empty_at = time.perf_counter()
+            if self.is_text:  # only silence shows that the next byte begins a line
+                quiet_seconds = _QUIET_SECONDS + _QUIET_BITS / self.port.baud
+                self._mid_line_until = self._empty_at + quiet_seconds
+        self._flush()
+        return self.port.is_open and len(self.backlog) < MAX_BACKLOG
 
-    def _receive(self, data: bytes) -> None:
+    def _read(self) -> None:
+        now = time.perf_counter()
+        data = self.port.read(0)
+        received_at = self._empty_at
+        if len(data) < CHUNK_BYTES - 1:  # a terminal hands over one byte less than its buffer
+            self._empty_at = now
+        if isinstance(self._decoder, LineDecoder):
+            if data and received_at < self._mid_line_until:
+                self._decoder.skip_line()
+                self._mid_line_until = 0.0
+            elif received_at - self._heard_at > self._line_timeout:
+                self._decoder.interrupt()
         if not data:
             return
-        received_at = time.perf_counter()
+        self._heard_at = now
         self.counters.bytes_in += len(data)
         messages = self._decoder.feed(data)
-        decode_seconds = (time.perf_counter() - received_at) / max(len(messages), 1)
-        for message in messages:
-            if isinstance(message, ReadingMessage):  # anything else is our own echo
+        decode_seconds = (time.perf_counter() - now) / max(len(messages), 1)
+        for message in messages:  # any of another type is our own echo
+            if isinstance(message, ReadingMessage):
                 self._follow_sequence(message.tag)
                 self.backlog.append(Arrival(message, received_at, decode_seconds))
+            elif isinstance(message, QueryMessage):
+                self.queries.append(message)
 
     def _follow_sequence(self, tag: Tag) -> None:
         last = self._last_tags.get(tag.channel)
@@ -127,6 +161,33 @@ class HostLink:
                 return
             self.counters.sequence_gaps += ahead - 1
         self._last_tags[tag.channel] = tag
+
+
+def poll_all(links: Sequence[HostLink], timeout: float, wake: int | None = None) -> None:
+    """`HostLink.poll` for several at once. The wait also ends if the descriptor `wake` is ready."""
+    listening = [link for link in links if link._prepare()]
+    descriptors = [link.port.descriptor for link in listening]
+    if None in descriptors:
+        timeout = min(timeout, _POLL_SECONDS)
+    watched = [each for each in (*descriptors, wake) if each is not None]
+    if timeout and not select.select(watched, [], [], 0)[0]:
+        start = time.perf_counter()
+        select.select(watched, [], [], timeout)
+        end = time.perf_counter()
+        # A wait that ends late means that the process was held up, and bytes may have been waiting.
+        empty_at = end if end - start < timeout + _LATE_SECONDS else start
+        for link in listening:
+            if link.port.descriptor is not None:
+                link._empty_at = empty_at
+    for link in listening:
+        link._read()
+
+
+def settle_all(links: Sequence[HostLink]) -> None:
+    """Open the ports that are there, and wait until a first line of text would not be dropped."""
+    poll_all(links, 0)
+    while any(link.port.is_open and link._empty_at < link._mid_line_until for link in links):
+        poll_all(links, _POLL_SECONDS)
 
 
 def _claim_name(name: str) -> socket.socket | None:

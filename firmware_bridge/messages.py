@@ -1,7 +1,7 @@
 """What travels on the line, and what is counted about it."""
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
 SEQUENCE_MODULUS = 1 << 16
@@ -36,6 +36,26 @@ class Status(IntEnum):
     STALE = 3
 
 
+class Trust(IntEnum):
+    GOOD = 0
+    CHECK = 1
+    UNRELIABLE = 2
+    UNKNOWN = 3
+
+
+class Condition(IntFlag):
+    """What the crew should know beside a part's alert; docs/service.md explains each."""
+
+    NO_DATA = 1
+    OLD = 2
+    REFUSING = 4
+    NOT_RECORDING = 8
+    DAMAGED = 16
+    LOW_SPACE = 32
+    INSPECTION_DUE = 64
+    OWN_CALIBRATION = 128
+
+
 class ReadingMessage(NamedTuple):
     tag: Tag
     cycle: float
@@ -51,7 +71,7 @@ class AckMessage(NamedTuple):
 
 
 class EstimateMessage(NamedTuple):
-    """A life beyond the horizon is infinite. `status` is the alert, or STALE once it is old."""
+    """A life beyond the horizon is infinite. `status` is the alert, or STALE for a doubtful OK."""
 
     tag: Tag
     status: Status
@@ -67,7 +87,36 @@ class EstimateMessage(NamedTuple):
     p_fail_soon: float
 
 
-Message = ReadingMessage | AckMessage | EstimateMessage
+class QueryMessage(NamedTuple):
+    """Asks for a channel's report, now and as a heartbeat."""
+
+    tag: Tag
+
+
+class ReportMessage(NamedTuple):
+    """`age` is in seconds since the last reading, and `more_flags` holds flags 32 to 63."""
+
+    estimate: EstimateMessage
+    trust: Trust
+    conditions: Condition
+    more_flags: int
+    age: float
+    inspect_in: float
+
+    @property
+    def tag(self) -> Tag:
+        return self.estimate.tag
+
+
+class UnreadableFrame(NamedTuple):
+    """A frame that arrived intact and makes no sense. `frame` is what lay between its zeros."""
+
+    tag: Tag
+    reason: str
+    frame: bytes
+
+
+Message = ReadingMessage | AckMessage | EstimateMessage | QueryMessage | ReportMessage
 
 
 @dataclass(slots=True)

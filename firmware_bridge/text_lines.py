@@ -1,12 +1,15 @@
 """Readings as plain text lines, for a board whose firmware cannot change.
 
-Text has no checksum and no acknowledgement, so whatever is not exactly a row of numbers is
+Text has no acknowledgement and often no checksum, so whatever is not exactly a row of numbers is
 rejected and counted rather than guessed at.
 """
 
+import functools
 import math
+import operator
 import re
 import secrets
+import zlib
 from collections.abc import Sequence
 
 from firmware_bridge.messages import (
@@ -23,7 +26,9 @@ MAX_LINE_BYTES = 4096
 FIELD_NAMES = ("cycle", "feature", "load", "gauge", "channel", "unit", "skip")
 
 _LINE_END = re.compile(rb"[\r\n]")
+_CHECKSUM = re.compile(rb"\$?(.*)\*([0-9a-f]{2}|[0-9a-f]{8})", re.I)
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
+_FREE_TEXT = ("unit", "skip")
 _MISSING = ("", "na", "n/a", "null")
 
 
@@ -55,7 +60,12 @@ def format_line(message: ReadingMessage, fields: Sequence[str]) -> bytes:
 class LineDecoder:
     """The counterpart of FrameDecoder for text. Lines are tagged as they arrive."""
 
-    def __init__(self, fields: Sequence[str], counters: LinkCounters | None = None) -> None:
+    def __init__(
+        self,
+        fields: Sequence[str],
+        counters: LinkCounters | None = None,
+        require_checksum: bool = False,
+    ) -> None:
         check_fields(fields)
         self.counters = counters or LinkCounters()
         self._fields = tuple(fields)
@@ -63,6 +73,9 @@ class LineDecoder:
         self._required = max(
             at + 1 for at, name in enumerate(fields) if name not in ("load", "gauge")
         )
+        self._require_checksum = require_checksum
+        # Free text at the end of a line may happen to look like a checksum.
+        self._may_have_checksum = require_checksum or fields[self._required - 1] not in _FREE_TEXT
         self._partial = b""
         self._skipping = False
         self._boot = secrets.randbits(32)
@@ -85,6 +98,7 @@ class LineDecoder:
         return messages
 
     def interrupt(self) -> None:
+        """The port was lost or fell silent: half a line must not be joined to what comes next."""
         self.counters.cut_short += bool(self._partial) and not self._skipping
         self._partial = b""
         self._skipping = False
@@ -95,8 +109,12 @@ class LineDecoder:
         self._skipping = True
 
     def _read(self, line: bytes) -> ReadingMessage | None:
+        checked = _CHECKSUM.fullmatch(line.strip(b" \0")) if self._may_have_checksum else None
+        if checked and not checked[1].startswith(b"#") and not _is_intact(*checked.groups()):
+            self.counters.corrupt += 1
+            return None
         try:
-            text = line.decode("utf-8-sig").strip(" \0")
+            text = (checked[1] if checked else line).decode("utf-8-sig").strip(" \0")
             if not text.strip() or text.startswith("#"):
                 return None
             # Semicolons and tabs first, so that a decimal comma is rejected and never split.
@@ -104,6 +122,8 @@ class LineDecoder:
             cells = [cell.strip() for cell in text.split(separator)]
             if self._is_header(tuple(cell.lower() for cell in cells)):
                 return None
+            if self._require_checksum and not checked:
+                raise ValueError("no checksum")
             message = self._to_message(cells)
         except ValueError:
             self.counters.malformed += 1
@@ -144,6 +164,12 @@ class LineDecoder:
             gauge,
             named.get("unit") or None,
         )
+
+
+def _is_intact(text: bytes, checksum: bytes) -> bool:
+    """Two digits are the XOR of the bytes, as in NMEA 0183; eight are zlib's CRC-32."""
+    found = functools.reduce(operator.xor, text, 0) if len(checksum) == 2 else zlib.crc32(text)
+    return found == int(checksum, 16)
 
 
 def _number(cell: str) -> float | None:

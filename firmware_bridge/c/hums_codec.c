@@ -32,6 +32,11 @@ uint32_t hums_crc32(const uint8_t *bytes, size_t length)
 
 static int within(unsigned count, unsigned limit) { return count <= limit; }
 
+static int is_valid_estimate(const hums_estimate *estimate)
+{
+    return estimate->status <= HUMS_STALE && estimate->alert <= HUMS_WARNING;
+}
+
 static int is_valid(const hums_message *message)
 {
     const hums_reading *reading = &message->body.reading;
@@ -43,8 +48,12 @@ static int is_valid(const hums_message *message)
     case HUMS_ACK:
         return message->body.outcome <= HUMS_UNKNOWN_CHANNEL;
     case HUMS_ESTIMATE:
-        return message->body.estimate.status <= HUMS_STALE &&
-               message->body.estimate.alert <= HUMS_WARNING;
+        return is_valid_estimate(&message->body.estimate);
+    case HUMS_QUERY:
+        return 1;
+    case HUMS_REPORT:
+        return is_valid_estimate(&message->body.report.estimate) &&
+               message->body.report.trust <= HUMS_TRUST_UNKNOWN;
     default:
         return 0;
     }
@@ -138,6 +147,16 @@ static void put_estimate(writer *out, const hums_estimate *estimate)
     put_double(out, &estimate->p_fail_soon);
 }
 
+static void put_report(writer *out, const hums_report *report)
+{
+    put_estimate(out, &report->estimate);
+    put_byte(out, report->trust);
+    put_integer(out, report->conditions, 2);
+    put_integer(out, report->more_flags, 4);
+    put_double(out, &report->age);
+    put_double(out, &report->inspect_in);
+}
+
 size_t hums_encode(const hums_message *message, uint8_t *frame, size_t capacity)
 {
     writer out;
@@ -160,8 +179,10 @@ size_t hums_encode(const hums_message *message, uint8_t *frame, size_t capacity)
         put_reading(&out, &message->body.reading);
     } else if (message->type == HUMS_ACK) {
         put_byte(&out, message->body.outcome);
-    } else {
+    } else if (message->type == HUMS_ESTIMATE) {
         put_estimate(&out, &message->body.estimate);
+    } else if (message->type == HUMS_REPORT) {
+        put_report(&out, &message->body.report);
     }
     put_integer(&out, ~out.crc, 4);
 
@@ -240,9 +261,20 @@ static void get_estimate(reader *in, hums_estimate *estimate)
     get_double(in, &estimate->p_fail_soon);
 }
 
+static void get_report(reader *in, hums_report *report)
+{
+    get_estimate(in, &report->estimate);
+    report->trust = get_byte(in);
+    report->conditions = (uint16_t)get_integer(in, 2);
+    report->more_flags = get_integer(in, 4);
+    get_double(in, &report->age);
+    get_double(in, &report->inspect_in);
+}
+
 static hums_result parse(const uint8_t *packet, size_t length, hums_message *message)
 {
     reader in;
+    uint8_t version;
     if (length < 5) { /* four zeros would pass as an empty message and its CRC */
         return HUMS_CORRUPT;
     }
@@ -254,19 +286,22 @@ static hums_result parse(const uint8_t *packet, size_t length, hums_message *mes
     }
     in.length = length - 4;
     in.at = 0;
-    if (get_byte(&in) != HUMS_VERSION) {
-        return HUMS_BAD_VERSION;
-    }
+    version = get_byte(&in);
     message->type = get_byte(&in);
     message->channel = get_byte(&in);
     message->boot = get_integer(&in, 4);
     message->sequence = (uint16_t)get_integer(&in, 2);
+    if (version != HUMS_VERSION) {
+        return HUMS_BAD_VERSION;
+    }
     if (message->type == HUMS_READING) {
         get_reading(&in, &message->body.reading);
     } else if (message->type == HUMS_ACK) {
         message->body.outcome = get_byte(&in);
     } else if (message->type == HUMS_ESTIMATE) {
         get_estimate(&in, &message->body.estimate);
+    } else if (message->type == HUMS_REPORT) {
+        get_report(&in, &message->body.report);
     }
     return in.at == in.length && is_valid(message) ? HUMS_MESSAGE : HUMS_MALFORMED;
 }

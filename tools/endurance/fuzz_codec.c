@@ -34,13 +34,17 @@ static size_t random_frame(uint8_t *frame)
 {
     hums_message message;
     scramble(&message, sizeof message);
-    message.type = (uint8_t)(1 + below(3));
+    message.type = (uint8_t)(1 + below(5));
     if (message.type == HUMS_READING) {
         message.body.reading.present = (uint8_t)below(8);
         message.body.reading.feature_count = (uint8_t)below(HUMS_MAX_FEATURES + 1);
         message.body.reading.unit_length = (uint8_t)below(HUMS_MAX_UNIT + 1);
     } else if (message.type == HUMS_ACK) {
         message.body.outcome = (uint8_t)below(4);
+    } else if (message.type == HUMS_REPORT) {
+        message.body.report.estimate.status = (uint8_t)below(4);
+        message.body.report.estimate.alert = (uint8_t)below(3);
+        message.body.report.trust = (uint8_t)below(4);
     } else {
         message.body.estimate.status = (uint8_t)below(4);
         message.body.estimate.alert = (uint8_t)below(3);
@@ -114,7 +118,7 @@ static void one_round(void)
     default:
         scramble(packet, ROOM);
         packet[0] = below(20) ? HUMS_VERSION : packet[0];
-        packet[1] = (uint8_t)below(5);
+        packet[1] = (uint8_t)below(7);
         packet[9] = (uint8_t)below(9);
         feed(hostile, forge(packet, below(below(2) ? 40 : HUMS_MAX_PACKET + 8), hostile));
     }
