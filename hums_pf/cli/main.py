@@ -18,6 +18,7 @@ COMMANDS = {
     "board": "play a log as the acquisition board would",
     "history": "the estimates that the service recorded",
     "state": "inspect, export or renew the service's state folder",
+    "maintain": "record a gauge reading or other maintenance on a monitored part",
     "profile": "latency on this computer",
     "compile": "compile the kernels now, so that power-up need not",
     "fit": "a calibration from run-to-failure data",

@@ -1,5 +1,7 @@
 """The on-board service and its state folder; docs/service.md describes both.
 
-`service` is the loop. It gives each reading to a `channel`, which pairs a Monitor with a `journal`
-and a `checkpoint` inside the state `folder`. `records` reads that folder without changing it.
+`service` is the loop. It takes readings from the `lines`, gives each to its `part`, and sends the
+estimate at once. The `disk_writer` records the reading on a thread of its own, and only then is it
+acknowledged. `health_report` tells the boards and other software how each part stands, and
+`interventions` makes room for maintenance. `state` is the folder that all this is stored in.
 """

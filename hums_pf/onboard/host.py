@@ -6,6 +6,7 @@ import os
 import resource
 import socket
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -30,8 +31,10 @@ def lock_memory() -> str:
 
 
 def ask_real_time(priority: int) -> str:
+    """For every thread: one that was put aside while it held the GIL would hold up the loop."""
     try:
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+        for thread in threading.enumerate():
+            os.sched_setscheduler(thread.native_id or 0, os.SCHED_FIFO, os.sched_param(priority))
     except (OSError, AttributeError) as error:
         return (
             f"--realtime {priority} was refused ({_cause(error)}); running at normal priority. "

@@ -4,13 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from firmware_bridge.messages import EstimateMessage, ReadingMessage, Status, Tag
+from firmware_bridge.messages import (
+    Condition,
+    EstimateMessage,
+    ReadingMessage,
+    ReportMessage,
+    Status,
+    Tag,
+    Trust,
+)
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.logs import Reading
-from hums_pf.onboard.state.journal import Values
+from hums_pf.onboard.state.condition import status_word
 
 _NUMBERS = EstimateMessage._fields[4:]
 _IF_NULL = {"p_fail_soon": math.nan}
+_FLAG_WORD = 1 << 32  # an estimate carries the first 32 flags, and a report 32 more
 
 
 def reading_message(reading: Reading, channel: int) -> ReadingMessage:
@@ -22,16 +31,33 @@ def reading_message(reading: Reading, channel: int) -> ReadingMessage:
     )
 
 
-def values_of(message: ReadingMessage) -> Values:
-    features = message.features
-    feature = features[0] if len(features) == 1 else features or None
-    return Values(message.cycle, feature, message.load, message.gauge)
-
-
-def estimate_message(tag: Tag, row: Mapping[str, Any], stale: bool = False) -> EstimateMessage:
+def estimate_message(tag: Tag, row: Mapping[str, Any], conditions: Condition) -> EstimateMessage:
     alert = Status[row["alert"].upper()]
-    flags = sum(FLAG_BITS.get(name, 0) for name in row["flags"])
+    status = alert if status_word(row, conditions) == row["alert"] else Status.STALE
     numbers = [
         _IF_NULL.get(name, math.inf) if row[name] is None else row[name] for name in _NUMBERS
     ]
-    return EstimateMessage(tag, Status.STALE if stale else alert, alert, flags, *numbers)
+    return EstimateMessage(tag, status, alert, _flag_bits(row) % _FLAG_WORD, *numbers)
+
+
+def report_message(
+    tag: Tag, row: Mapping[str, Any] | None, conditions: Condition, age: float
+) -> ReportMessage:
+    if row is None:
+        nothing = EstimateMessage(tag, Status.STALE, Status.OK, 0, *[math.nan] * len(_NUMBERS))
+        return ReportMessage(nothing, Trust.UNKNOWN, conditions, 0, age, math.nan)
+    # An estimate that an earlier release recorded has neither of these two.
+    trust = Trust[row.get("trust", "unknown").upper()]
+    inspect_in = row.get("inspect_in", math.nan)
+    return ReportMessage(
+        estimate_message(tag, row, conditions),
+        trust,
+        conditions,
+        _flag_bits(row) // _FLAG_WORD,
+        age,
+        math.inf if inspect_in is None else inspect_in,
+    )
+
+
+def _flag_bits(row: Mapping[str, Any]) -> int:
+    return sum(FLAG_BITS.get(name, 0) for name in row["flags"])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hums_pf.calibration import Calibration, load_calibration, shipped_names
-from hums_pf.onboard.state.folder import PartRecord, Setup
+from hums_pf.onboard.state.record import PartRecord, Setup
 
 
 def difference(record: PartRecord, given: Setup) -> str | None:

@@ -85,6 +85,7 @@ def test_replacing_needs_to_be_told_which_part(tmp_path, capsys):
 def test_salvage_goes_on_from_the_intact_readings(state, readings, tmp_path, capsys):
     assert "nothing to salvage" in command(capsys, "state", "salvage", "--state", state).err
     journal = state / "record-0001" / "journal"
+    journal.with_name("spare").unlink()
     lines = journal.read_bytes().splitlines(keepends=True)
     lines[21] = lines[21][:-1] + b"?"
     journal.write_bytes(b"".join(lines))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from hums_pf.onboard.state.checksummed import AppendFile
+from hums_pf.onboard.state.files import AppendFile
 from hums_pf.support.storage import write_atomically
 
 

@@ -66,11 +66,11 @@ def test_text_lines_reach_the_same_history(tmp_path):
 
 
 def test_kills_lose_and_double_nothing(tmp_path):
-    assert kill_repeatedly(tmp_path, kills=4, seed=1)["kills during start-up"] == 1
+    assert kill_repeatedly(tmp_path, kills=8, seed=1, particles=64)["maintenance: move"]
 
 
 def test_every_fault_on_the_line_is_survived_and_counted(tmp_path):
-    figures = send_over_faulty_line(tmp_path, count=200, rate=0.06, seed=1)
+    figures = send_over_faulty_line(tmp_path, count=200, rate=0.06, seed=1, particles=64)
     assert all(figures[f"injected: {kind}"] for kind in FAULTS)
 
 
@@ -155,7 +155,7 @@ class Wire:
     def frame(self, channel=0, boot=1, sequence=None):
         self.cycle += 1
         tag = Tag(channel, boot, int(self.cycle) if sequence is None else sequence)
-        return encode(ReadingMessage(tag, self.cycle, (1.0 + self.cycle / 1000,)))
+        return encode(ReadingMessage(tag, self.cycle, (0.12 + self.cycle / 5000,)))
 
     def outcome(self, *pieces):
         for piece in pieces:
@@ -249,9 +249,10 @@ def test_wrap_around_and_a_reboot_that_reuses_sequence_numbers(wire):
 def test_an_unknown_channel_or_version(wire):
     newer = b"\2" + cobs.decode(wire.frame()[1:-1])[1:-4]
     newer = cobs.encode(newer + struct.pack("<I", zlib.crc32(newer))) + b"\0"
-    assert wire.outcome(newer, wire.frame(channel=3)) == Outcome.UNKNOWN_CHANNEL
+    assert wire.outcome(newer) == Outcome.REFUSED
+    assert wire.outcome(wire.frame(channel=3)) == Outcome.UNKNOWN_CHANNEL
     assert wire.outcome(wire.frame()) == Outcome.RECORDED
-    wire.expect(bad_version=1, unknown_channel=1, recorded=1)
+    wire.expect(bad_version=1, refused=1, unknown_channel=1, recorded=1)
 
 
 def test_a_second_instance_is_refused_by_name(wire, tmp_path):

@@ -1,13 +1,17 @@
-"""A state folder after a power cut or a bad sector: repaired, or refused by name."""
+"""A state folder after a power cut or a bad sector: repaired, or reported by name."""
 
 import shutil
 
 import pytest
 
+from firmware_bridge.messages import Condition, Outcome
 from hums_pf import InputError, Monitor
 from hums_pf.onboard.part import CHECKPOINT_EVERY
 from hums_pf.onboard.state.checksummed import seal
-from hums_pf.onboard.state.journal import Entry, JournalReader, Values, entry_line, header_line
+from hums_pf.onboard.state.entry import Entry, Values, entry_line
+from hums_pf.onboard.state.journal import JournalReader, header_line
+from hums_pf.onboard.state.reader import read_state
+from hums_pf.onboard.state.status import read_status
 from tests.support.onboard import Bench, history, replayed, setup_of
 from tools.endurance.rig import awkward_readings
 
@@ -28,14 +32,17 @@ def truth(readings):
 def original(tmp_path_factory, readings):
     with Bench(tmp_path_factory.mktemp("original")) as bench:
         bench.send(readings[:SO_FAR])
-        bench.step()
+        bench.step_until(lambda: SO_FAR in read_status(bench.state).readings.values())
     return bench.state
 
 
 @pytest.fixture
 def record(tmp_path, original):
-    """A copy of a folder whose service was killed 20 readings after a checkpoint."""
-    shutil.copytree(original, tmp_path / "state")
+    """A copy of a folder whose service was killed 20 readings after a checkpoint.
+
+    It has no spare copies, as if the first release had written it or they were spoiled too.
+    """
+    shutil.copytree(original, tmp_path / "state", ignore=shutil.ignore_patterns("*spare"))
     return tmp_path / "state" / "record-0001"
 
 
@@ -62,9 +69,9 @@ def test_a_restart_replays_only_what_follows_the_checkpoint(tmp_path, record, mo
     ("name", "change", "note"),
     [
         ("journal", lambda data: data + data[-300:-100], "torn tail"),
-        ("journal", lambda data: data + bytes(4096), "torn tail"),
+        ("journal", lambda data: data + bytes(4096), "may be LOST"),
         ("journal", lambda data: data + b"garbage\nmore\n", "torn tail"),
-        ("journal", lambda data: data[:-1], "torn tail"),
+        ("journal", lambda data: data[:-1], "acknowledged but is unreadable"),
         ("journal", flipped(-40), "acknowledged but is unreadable"),
         ("checkpoint", flipped(-40), "rebuilt it from the journal"),
         ("checkpoint", flipped(40), "rebuilt it from the journal"),
@@ -72,7 +79,6 @@ def test_a_restart_replays_only_what_follows_the_checkpoint(tmp_path, record, mo
         ("checkpoint", lambda data: b"", "rebuilt it from the journal"),
         ("calibration.toml", lambda data: data[:50], ""),
         ("../status", flipped(20), ""),
-        ("../refused", lambda data: data + b"torn", ""),
     ],
 )
 def test_what_can_be_repaired_is(tmp_path, record, readings, truth, name, change, note):
@@ -88,11 +94,12 @@ def test_a_last_line_torn_after_a_clean_stop_comes_back_from_the_checkpoint(
 ):
     with Bench(tmp_path) as bench:
         bench.service.finish()
+    (record / "spare").unlink()
     whole = (record / "journal").read_bytes()
     edit(record / "journal", lambda data: data[:-17])
     assert history(bench.state) == truth[:SO_FAR]
     with Bench(tmp_path) as bench:
-        assert "restored its torn last line" in bench.messages
+        assert "restored 1 spoiled line" in bench.messages
     assert (record / "journal").read_bytes() == whole
 
 
@@ -105,28 +112,40 @@ def test_a_last_line_torn_after_a_clean_stop_comes_back_from_the_checkpoint(
         ("journal", flipped(20), "header is damaged"),
         ("journal", lambda data: b"", "header is damaged"),
         ("journal", without_last_lines(5), f"{SO_FAR} were acknowledged"),
-        ("journal", without_last_lines(SO_FAR), "holds 0 readings"),
+        ("journal", without_last_lines(SO_FAR), "damaged at byte"),
         ("journal", None, "journal is missing"),
-        ("journal", lambda data: seal({"format": 2}), "format 2 is newer"),
-        ("../manifest", lambda data: seal({"format": 2}), "format 2 is newer"),
-        ("../manifest", flipped(30), "manifest is damaged"),
-        ("../manifest", None, "manifest is missing"),
+        ("journal", lambda data: seal({"format": 99}), "format 99 is newer"),
     ],
 )
-def test_what_cannot_be_repaired_is_refused_and_left_alone(tmp_path, record, name, change, cause):
+def test_what_cannot_be_repaired_is_named_and_left_alone(
+    tmp_path, record, readings, name, change, cause
+):
     if change:
         edit(record / name, change)
     else:
         (record / name).unlink()
     before = {path: path.read_bytes() for path in record.iterdir()}
-    with pytest.raises(InputError, match=cause):
-        Bench(tmp_path)
+    for following in readings[SO_FAR : SO_FAR + 2]:
+        with Bench(tmp_path) as bench:
+            assert bench.send([following]) == [Outcome.REFUSED]
+            bench.service.finish()
+        assert cause in bench.messages
+        assert Condition.DAMAGED in read_state(bench.state).parts[0].conditions
     assert {path: path.read_bytes() for path in record.iterdir()} == before
 
 
-def test_a_deleted_record_is_not_a_new_part(tmp_path, record):
-    shutil.rmtree(record)
-    with pytest.raises(InputError, match="record-0001/journal"):
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda data: seal({"format": 99}), "format 99 is newer"),
+        (flipped(30), "manifest is damaged"),
+        (None, "manifest is missing"),
+    ],
+)
+def test_without_a_manifest_the_service_does_not_start(tmp_path, record, change, cause):
+    manifest = record.with_name("manifest")
+    edit(manifest, change) if change else manifest.unlink()
+    with pytest.raises(InputError, match=cause):
         Bench(tmp_path)
 
 

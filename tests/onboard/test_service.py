@@ -2,6 +2,7 @@
 
 import gc
 import math
+import os
 import resource
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,7 +15,6 @@ from hums_pf.calibration import load_calibration, shipped_names
 from hums_pf.estimate import FLAGS
 from hums_pf.logs import Reading
 from hums_pf.onboard import parts
-from hums_pf.onboard.display.panel import panel_lines
 from hums_pf.onboard.state.reader import read_state
 from hums_pf.onboard.state.refusals import read_refusals
 from hums_pf.simulation.life import simulated_life
@@ -99,8 +99,8 @@ def test_refused_readings_are_kept_and_do_not_wedge_the_line(tmp_path, readings)
         assert set(bench.send(readings[5:])) == {RECORDED}
     assert history(bench.state) == replayed(readings)
     refused = list(read_refusals(bench.state))
-    assert [row["features"] for row in refused[:3]] == [[0.123], [1.0], [1.0, 2.0]]
-    assert [row["channel"] for row in refused] == [0, 0, 0, 9]
+    assert [row.features for row in refused[:3]] == [[0.123], [1.0], [1.0, 2.0]]
+    assert [row.channel for row in refused] == [0, 0, 0, 9]
     assert bench.messages.count("set a reading aside") == 2  # one of each kind; the rest throttled
     assert "--channel 9=" in bench.messages
 
@@ -156,7 +156,7 @@ def test_an_ok_never_outlives_a_silent_board_a_hung_service_or_a_restart(tmp_pat
             Status.STALE,
             history(bench.state)[1]["alert"].upper(),
         )
-        assert "stale" in panel_lines(bench.service, 24)[1]
+        assert "stale" in bench.service.panel(24)[1]
     assert "stale; no reading for 0.2 s" in bench.messages
 
 
@@ -218,10 +218,15 @@ def test_the_journal_is_synced_before_the_acknowledgement(tmp_path, readings, mo
     """kill -9 spares the page cache, so only the order of the calls can show this."""
     with Bench(tmp_path) as bench:
         calls, send = [], bench.link.send
-        monkeypatch.setattr("os.fsync", lambda _: calls.append(len(history(bench.state))))
+
+        def sync(descriptor):
+            name = os.path.basename(os.readlink(f"/proc/self/fd/{descriptor}"))
+            calls.append((name, len(history(bench.state))))
+
+        monkeypatch.setattr("os.fsync", sync)
         monkeypatch.setattr(bench.link, "send", lambda m: (calls.append(type(m).__name__), send(m)))
         bench.send(readings[:1])
-    assert calls == ["EstimateMessage", 1, "AckMessage"]
+    assert calls == ["EstimateMessage", ("journal", 1), ("spare", 1), "AckMessage"]
 
 
 def test_the_loop_neither_compiles_nor_makes_garbage(tmp_path):
@@ -234,7 +239,7 @@ def test_the_loop_neither_compiles_nor_makes_garbage(tmp_path):
         try:
             bench.port.write(b"noise\0")
             bench.send([*log, *log[:5], Reading(0.0, 5.0, unit="a")])
-            panel_lines(bench.service, 24)
+            bench.service.panel(24)
             bench.service.finish()
             assert gc.collect() == 0
         finally:
@@ -246,7 +251,7 @@ def test_the_panel_puts_the_most_urgent_part_first_and_fits_the_screen(tmp_path)
     failing = [replace(each, unit="worn\x1b[2J") for each in awkward_readings(30)]
     with Bench(tmp_path) as bench:
         bench.send([replace(failing[0], unit=f"new {n}") for n in range(5)] + failing)
-        lines = panel_lines(bench.service, height=7)
+        lines = bench.service.panel(height=7)
     assert lines[1].split()[:3] == ["unit", "worn\\x1b[2J", "warning"]
     assert lines[4:5] == ["and 3 more"]
     assert lines[5].startswith("35 readings")

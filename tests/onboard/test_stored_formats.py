@@ -23,8 +23,8 @@ from firmware_bridge.messages import (
     Tag,
 )
 from hums_pf.onboard.profiling.file import load_profile
-from hums_pf.onboard.state.folder import Setup
 from hums_pf.onboard.state.reader import read_state
+from hums_pf.onboard.state.record import Setup
 from tests.support.onboard import Bench, history, replayed
 
 SAMPLES = Path(__file__).parent / "stored"
@@ -39,8 +39,7 @@ def test_the_service_keeps_the_history_and_goes_on_as_this_release_would(stored,
     setups = {channel: Setup(part.calibration, 0, 16) for channel, part in parts.items()}
     assert [len(rows) for rows in before.values()] == [4] * 5
     with Bench(tmp_path, setups, boot=2) as bench:
-        for opened in bench.service.parts.channels.values():
-            channel = opened.record.channel
+        for channel in parts:
             *_, last = parts[channel].readings()
             following = replace(last, cycle=last.cycle + 1, gauge=None)
             assert bench.send([following], channel) == [Outcome.RECORDED]

@@ -1,5 +1,6 @@
 """A state folder goes on under the same command line after the software has changed."""
 
+import shlex
 import shutil
 import struct
 import zlib
@@ -8,12 +9,13 @@ from pathlib import Path
 import pytest
 
 from firmware_bridge.messages import Outcome
-from hums_pf import InputError, load_calibration
+from hums_pf import InputError, __version__, load_calibration
 from hums_pf.calibration import calibration_from_document
 from hums_pf.logs import Reading
 from hums_pf.onboard.state.checkpoint import read_checkpoint, write_checkpoint
-from hums_pf.onboard.state.folder import Setup
 from hums_pf.onboard.state.reader import read_state
+from hums_pf.onboard.state.record import Setup
+from tests.support.aircraft import OWN_CALIBRATION, run, sound
 from tests.support.onboard import PARTICLES, Bench, history, replayed, setup_of
 from tools.endurance.rig import CALIBRATION, awkward_readings
 
@@ -90,3 +92,42 @@ def test_a_checkpoint_that_cannot_be_understood_is_rebuilt(tmp_path, readings):
         bench.send(readings[6:])
     assert "rebuilt it from the journal" in bench.messages
     assert history(bench.state) == replayed(readings)
+
+
+def test_history_says_where_the_software_changed_and_keeps_what_was_recorded(aircraft):
+    older = """
+from hums_pf import Estimate
+from hums_pf.onboard import service
+from hums_pf.onboard.state import checkpoint
+service.__version__ = checkpoint.__version__ = "0.0.9"
+as_row = Estimate.as_row
+Estimate.as_row = lambda self: {**as_row(self), "damage": 9.0, "withdrawn": 1}
+"""
+    aircraft.power_on(prelude=older)
+    aircraft.board.send(sound(1, 4))
+    aircraft.service.stop()
+    before = aircraft.history()
+    aircraft.power_on()
+    assert "from another release" in aircraft.service.messages
+    aircraft.board.send(sound(5, 6))
+    assert aircraft.history() == before + aircraft.replayed(sound(1, 6))[4:]
+    assert f"from 0.0.9 to {__version__} at cycle 5" in aircraft.command("history").stderr
+    software = [row["software"] for row in aircraft.history("--software")]
+    assert software == ["0.0.9"] * 4 + [__version__] * 2
+
+
+def test_an_upgraded_shipped_calibration_shows_in_the_status_until_it_is_adopted(aircraft):
+    earlier = aircraft.folder / "earlier.toml"
+    earlier.write_text(edited("prior", damage_sd=0.123).calibration.text)
+    aircraft.power_on(calibration=earlier)
+    aircraft.board.send(sound(1, 4))
+    aircraft.power_on()
+    aircraft.board.send(sound(5, 6))
+    assert aircraft.board.ask().conditions == OWN_CALIBRATION
+    assert aircraft.history() == aircraft.replayed(sound(1, 6), earlier)
+    advice = aircraft.service.messages.partition("run: hums-pf ")[2].splitlines()[0]
+    aircraft.power_off()
+    run(*shlex.split(advice))
+    aircraft.power_on()
+    assert aircraft.history() == aircraft.replayed(sound(1, 6))
+    assert not aircraft.board.ask().conditions & OWN_CALIBRATION

@@ -12,10 +12,12 @@ from hums_pf.calibration import load_calibration
 from hums_pf.cli.main import main
 from hums_pf.monitor.pool import replay
 from hums_pf.onboard.display.console import Console
+from hums_pf.onboard.lines import Line
 from hums_pf.onboard.messages import reading_message
-from hums_pf.onboard.service import Service
-from hums_pf.onboard.state.folder import Setup, owned
+from hums_pf.onboard.service import Options, Service
+from hums_pf.onboard.state.access import serving
 from hums_pf.onboard.state.reader import merged_entries, read_state
+from hums_pf.onboard.state.record import Setup
 from tools.endurance.rig import CALIBRATION, wait_until
 
 PARTICLES = 128
@@ -34,9 +36,11 @@ class Bench:
         with ExitStack() as stack:
             self.port = stack.enter_context(closing(PtyPort(folder / "board")))
             self.link = stack.enter_context(closing(HostLink(self.port.name, 115200, text_fields)))
-            state = stack.enter_context(owned(self.state, create=True))
+            tenancy = stack.enter_context(serving(self.state))
             setups = setups or {0: setup_of()}
-            self.service = Service(state, self.link, setups, Console(self._said), **options)
+            self.service = Service(
+                tenancy, [Line(self.link)], setups, Console(self._said), Options(**options)
+            )
             stack.callback(self.service.close)
             self.link.poll(0)
             self._stack = stack.pop_all()
@@ -82,7 +86,7 @@ class Bench:
 
 def history(state, **selection):
     parts = read_state(state).select(**selection)
-    return [{**labels, **entry.estimate} for labels, entry in merged_entries(parts)]
+    return [{**labels, **entry.estimate} for _, labels, entry in merged_entries(parts)]
 
 
 def replayed(readings, setup=None):

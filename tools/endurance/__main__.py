@@ -15,8 +15,10 @@ from tools.endurance.startup import time_warm_start
 RUNS: dict[str, Callable[[Path, argparse.Namespace], dict[str, int]]] = {
     "fuzz": lambda workdir, args: fuzz(workdir, args.rounds, args.seed),
     "startup": lambda workdir, _: time_warm_start(workdir),
-    "kills": lambda workdir, args: kill_repeatedly(workdir, args.kills, args.seed),
-    "line": lambda workdir, args: send_over_faulty_line(workdir, args.frames, 0.01, args.seed),
+    "kills": lambda workdir, args: kill_repeatedly(workdir, args.kills, args.seed, args.particles),
+    "line": lambda workdir, args: send_over_faulty_line(
+        workdir, args.frames, 0.01, args.seed, args.particles
+    ),
 }
 
 
@@ -26,6 +28,7 @@ def main() -> int:
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--frames", type=int, default=100_000, help="readings over the faulty line")
     parser.add_argument("--rounds", type=int, default=1_000_000, help="of fuzzing")
+    parser.add_argument("--particles", type=int, default=1000, help="in kills and line")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     if unknown := set(args.runs) - set(RUNS):

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import math
+import os
 import random
 import signal
 import subprocess
@@ -17,6 +18,7 @@ from typing import Any, Self
 from hums_pf.calibration import load_calibration
 from hums_pf.logs import Reading
 from hums_pf.simulation.life import simulated_life
+from tools.endurance.forker import FORKER, ForkedProcess
 
 HUMS_PF = (sys.executable, "-m", "hums_pf")
 CALIBRATION = "uh60-carrier-plate"
@@ -40,21 +42,31 @@ def wait_until(condition: Callable[[], object], what: str, seconds: float = 60) 
 
 
 class ServiceProcess:
-    """`hums-pf run`, killed on leaving the `with` block if it is still running."""
+    """`hums-pf run`, killed on leaving the `with` block if it is still running.
+
+    With a `prelude`, even an empty one, it is forked and runs that first; see forker.py.
+    With no `port`, the options must have --config.
+    """
 
     def __init__(
         self,
-        port: Path | str,
+        port: Path | str | None,
         state: Path,
         *options: object,
         calibration: Path | str = CALIBRATION,
         launcher: Sequence[str] = HUMS_PF,
+        prelude: str | None = None,
         **popen: Any,
     ) -> None:
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
-        arguments = ["run", "--port", port, "--calib", calibration, "--state", state, *options]
-        popen.setdefault("stderr", self._log)
-        self.process = subprocess.Popen([*launcher, *map(str, arguments)], **popen)
+        line = () if port is None else ("--port", port, "--calib", calibration)
+        arguments = ["run", *line, "--state", state, *options]
+        self.process: subprocess.Popen[bytes] | ForkedProcess
+        if prelude is None:
+            popen.setdefault("stderr", self._log)
+            self.process = subprocess.Popen([*launcher, *map(str, arguments)], **popen)
+        else:
+            self.process = FORKER.start(arguments, os.devnull, self._log.name, prelude)
 
     def __enter__(self) -> Self:
         return self
@@ -115,6 +127,7 @@ def awkward_readings(
 def write_log(path: Path, readings: Iterable[Reading]) -> Path:
     rows = list(readings)
     names = ["cycle", "feature", "load", "gauge"] + ["unit"] * (rows[0].unit is not None)
+    names += ["event"] * any(row.event for row in rows)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow(names)
@@ -122,17 +135,35 @@ def write_log(path: Path, readings: Iterable[Reading]) -> Path:
     return path
 
 
+def _printed_rows(*arguments: object) -> Iterator[str]:
+    with tempfile.NamedTemporaryFile("r") as printed, tempfile.NamedTemporaryFile("r") as said:
+        status = FORKER.start([*arguments, "--format", "jsonl"], printed.name, said.name).wait()
+        require(status == 0, f"{arguments[0]} failed: {said.read()}")
+        yield from (line.rstrip("\n") for line in printed)
+
+
 def jsonl_of(*arguments: object) -> list[str]:
-    command = [*HUMS_PF, *map(str, arguments), "--format", "jsonl"]
-    return subprocess.check_output(command, text=True).splitlines()
+    return list(_printed_rows(*arguments))
+
+
+def equal_rows(
+    state: Path,
+    log: Path,
+    *options: object,
+    calibration: Path | str = CALIBRATION,
+    unit: str | None = None,
+) -> Iterator[str]:
+    """Compares the printed text, so every digit, key and row's place must agree."""
+    history = _printed_rows(
+        "history", "--state", state, *(() if unit is None else ("--unit", unit))
+    )
+    replay = _printed_rows("replay", log, "--calib", calibration, *options)
+    for row, (recorded, replayed) in enumerate(itertools.zip_longest(history, replay), 1):
+        require(recorded == replayed, f"row {row}: history has {recorded}, replay has {replayed}")
+        yield recorded
 
 
 def require_history_equals_replay(
     state: Path, log: Path, *options: object, calibration: Path | str = CALIBRATION
 ) -> list[str]:
-    """Compares the printed text, so every digit, key and row's place must agree."""
-    history = jsonl_of("history", "--state", state)
-    replay = jsonl_of("replay", log, "--calib", calibration, *options)
-    for row, (recorded, replayed) in enumerate(itertools.zip_longest(history, replay), 1):
-        require(recorded == replayed, f"row {row}: history has {recorded}, replay has {replayed}")
-    return history
+    return list(equal_rows(state, log, *options, calibration=calibration))

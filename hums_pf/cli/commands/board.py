@@ -165,6 +165,10 @@ def _play(
     for reading in readings:
         rows += 1
         try:
+            if reading.event:
+                raise BridgeError(
+                    f"a board cannot send an event; use `hums-pf maintain {reading.event}`"
+                )
             message = reading_message(reading, args.channel)
             if args.units_as_channels:
                 message = reading_message(reading, _channel_number(reading))._replace(unit=None)

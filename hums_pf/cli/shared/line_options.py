@@ -10,19 +10,22 @@ from firmware_bridge.text_lines import FIELD_NAMES, check_fields, default_fields
 from hums_pf.cli.shared.options import whole_number
 from hums_pf.errors import InputError
 
+BAUD_RANGE = (50, 20_000_000)
+PROTOCOLS = ("frames", "text")
 
-def add_line_options(parser: argparse.ArgumentParser) -> None:
+
+def add_line_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("the line")
     group.add_argument(
         "--baud",
-        type=whole_number(50, 20_000_000),
+        type=whole_number(*BAUD_RANGE),
         default=DEFAULT_BAUD,
         metavar="N",
         help=f"default: {DEFAULT_BAUD}",
     )
     group.add_argument(
         "--protocol",
-        choices=("frames", "text"),
+        choices=PROTOCOLS,
         default="frames",
         help="checked and acknowledged frames (default), or plain text lines",
     )
@@ -32,6 +35,7 @@ def add_line_options(parser: argparse.ArgumentParser) -> None:
         help=f"the fields of a text line, from {', '.join(FIELD_NAMES)} "
         "(default: cycle,feature,load,gauge)",
     )
+    return group
 
 
 def text_fields(args: argparse.Namespace, feature_count: int) -> tuple[str, ...] | None:

@@ -12,20 +12,22 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_bridge.codec import encode
+from firmware_bridge.codec import FrameDecoder, encode
 from firmware_bridge.link import HostLink
-from firmware_bridge.messages import SEQUENCE_MODULUS, Tag
+from firmware_bridge.messages import SEQUENCE_MODULUS, AckMessage, Tag
 from firmware_bridge.pty_port import PtyPort
 from hums_pf import __version__
 from hums_pf.errors import InputError
 from hums_pf.logs import Reading
 from hums_pf.onboard import host
 from hums_pf.onboard.display.console import Console
+from hums_pf.onboard.lines import Line
 from hums_pf.onboard.messages import reading_message
 from hums_pf.onboard.parts import worst_case_ms
 from hums_pf.onboard.profiling.file import Percentiles, Profile
 from hums_pf.onboard.service import Service, Timing
-from hums_pf.onboard.state.folder import Setup, owned
+from hums_pf.onboard.state.access import serving
+from hums_pf.onboard.state.record import Setup
 from hums_pf.onboard.state.refusals import read_refusals
 
 _FEWEST_PARTICLES = 100
@@ -43,18 +45,19 @@ def measure(
         tempfile.TemporaryDirectory(prefix="hums-pf-profile-", dir=disk) as state,
         contextlib.closing(PtyPort(Path(near) / "board")) as board,
         contextlib.closing(HostLink(board.name)) as link,
-        owned(Path(state), create=True) as folder,
+        serving(Path(state)) as tenancy,
+        contextlib.closing(
+            Service(tenancy, [Line(link)], {0: setup}, Console(io.StringIO()))
+        ) as service,
     ):
-        service = Service(folder, link, {0: setup}, Console(io.StringIO()))
         worst_ms = max(service.parts.rehearse().values())
         link.poll(0)
         startup_seconds = host.seconds_since_launch()
         timings = _time_cycles(service, link, board, readings)
         resident_mb = host.resident_megabytes()
-        journal_bytes = sum(channel.progress.end for channel in service.parts.channels.values())
-        service.close()
-        if refused := next(read_refusals(folder.path), None):
-            raise InputError(f"{source}: {refused['reason']}")
+        journal_bytes = sum(part.progress.end for part in service.parts)
+        if refused := next(read_refusals(Path(state)), None):
+            raise InputError(f"{source}: {refused.reason}")
 
     milliseconds = dict(zip(Timing._fields, 1e3 * np.array(timings).T, strict=True))
     latency = milliseconds["estimate_out"]
@@ -89,19 +92,22 @@ def _time_cycles(
     service: Service, link: HostLink, board: PtyPort, readings: Iterable[Reading]
 ) -> list[Timing]:
     timings: list[Timing] = []
+    replies = FrameDecoder()
     gc.disable()  # as in the service
     try:
         for number, reading in enumerate(readings):
             tag = Tag(0, 1, number % SEQUENCE_MODULUS)
-            board.write(encode(reading_message(reading, 0)._replace(tag=tag)))
+            frame = encode(reading_message(reading, 0)._replace(tag=tag))
             service.timing = None
-            while link.counters.frames <= number:
+            link.poll(0)  # latency counts from the last look at the port, so look just before
+            board.write(frame)
+            while not any(isinstance(each, AckMessage) for each in replies.feed(board.read(0))):
                 service.step()
-            if link.backlog:
-                raise OSError(f"the disk would not take the journal: {service.status.trouble}")
+                for part in service.parts:
+                    if part.queue.trouble:
+                        raise OSError(f"the disk would not take the journal: {part.queue.trouble}")
             if service.timing is not None:
                 timings.append(service.timing)
-            board.read(0)
     finally:
         gc.enable()
     return timings

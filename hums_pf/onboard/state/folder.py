@@ -1,96 +1,61 @@
 """The state folder: a manifest, and one record for each part that is or was monitored.
 
     manifest          which records exist, and which are in use; replaced atomically
-    record-0001/      calibration.toml, journal, checkpoint
+    manifest.spare    the same again
+    record-0001/      calibration.toml, journal, spare, checkpoint, corrections
     refused, status   see refusals.py and status.py
 
 Records are never moved or deleted. A new one counts only once the manifest names it, so a power
 cut leaves every change either done or not begun.
 """
 
-import os
-import secrets
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
 
 from hums_pf.errors import InputError
-from hums_pf.onboard.key_map import KeyMap
-from hums_pf.onboard.state.checksummed import FORMAT, seal, unseal_header
+from hums_pf.onboard.state.checksummed import FORMAT, seal, unseal, unseal_header
+from hums_pf.onboard.state.entry import Action, action_from_stored, action_to_stored
+from hums_pf.onboard.state.files import make_folder, replace_file
 from hums_pf.onboard.state.journal import header_line
-from hums_pf.support.storage import sync_directory, write_atomically
+from hums_pf.onboard.state.record import RECORD_KEYS, PartRecord, Setup
 
-if TYPE_CHECKING:
-    from hums_pf.calibration import Calibration
-
-_LOCK_ATTEMPTS = 10
-_RECORD_KEYS = KeyMap(
-    number="number",
-    channel="channel",
-    unit="unit",
-    calibration_name="calibration_name",
-    checksum="checksum",
-    seed="seed",
-    particles="particles",
-    deadline_ms="deadline_ms",
-    identity="identity",
-    retired="retired",
-)
+MANIFESTS = ("manifest", "manifest.spare")
 
 
-class Setup(NamedTuple):
-    """All that the estimates depend on, besides the readings."""
-
-    calibration: "Calibration"
-    seed: int
-    particles: int
-
-
-@dataclass(frozen=True)
-class PartRecord:
-    number: int
-    channel: int
-    unit: str | None
-    calibration_name: str
-    checksum: str
-    seed: int
-    particles: int
-    deadline_ms: float
-    identity: str
-    retired: str | None = None  # why, if it is no longer in use
-
-    @property
-    def name(self) -> str:
-        return part_name(self.channel, self.unit)
-
-
-def part_name(channel: int, unit: str | None) -> str:
-    if unit is None:
-        return f"channel {channel}"
-    return f"unit {unit}" + (f" on channel {channel}" if channel else "")
+class NoManifestError(InputError):
+    """There are records, but neither copy of the manifest can be read."""
 
 
 class StateFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._manifest = path / "manifest"
-        if not self._manifest.is_file():
-            if any(path.glob("record-*")):
-                raise InputError(f"{self._manifest} is missing; restore it from a copy")
-            raise InputError(f"{path} is not a state folder; give the --state of `hums-pf run`")
-        manifest = unseal_header(self._manifest.read_bytes(), self._manifest)
-        if manifest is None:
-            raise InputError(f"{self._manifest} is damaged; restore it from a copy")
-        self.records = [
-            PartRecord(**_RECORD_KEYS.to_arguments(each)) for each in manifest["records"]
-        ]
+        self.records: list[PartRecord] = []
+        self.used_spare_manifest = False
+        self.reload()
 
     @property
     def active(self) -> list[PartRecord]:
         return [record for record in self.records if record.retired is None]
+
+    def reload(self) -> None:
+        manifest, spare = (self.path / name for name in MANIFESTS)
+        records = _read_manifest(manifest)
+        self.used_spare_manifest = records is None
+        if records is None:
+            records = _read_manifest(spare)
+        if records is not None:
+            self.records = records
+        elif manifest.exists() or any(self.path.glob("record-*")):
+            raise NoManifestError(
+                f"{manifest} is {'damaged' if manifest.exists() else 'missing'}; restore it from "
+                f"a copy, or rebuild it with: hums-pf state salvage --state {self.path}"
+            )
+        else:
+            raise InputError(
+                f"{self.path} is not a state folder; give the --state of `hums-pf run`"
+            )
 
     def file(self, record: PartRecord, name: str) -> Path:
         return self._record_folder(record.number) / name
@@ -110,41 +75,78 @@ class StateFolder:
             )
         return Setup(calibration, record.seed, record.particles)
 
-    def prepare(
-        self, channel: int, unit: str | None, setup: Setup, fields: Sequence[str]
+    def corrections(self, record: PartRecord) -> list[Action]:
+        """The maintenance that changed the record without adding an entry to its journal."""
+        path = self.file(record, "corrections")
+        lines = path.read_bytes().splitlines(keepends=True) if path.exists() else []
+        return [action_from_stored(stored) for stored in map(unseal, lines) if stored]
+
+    def lay_out(
+        self,
+        record: PartRecord,
+        calibration_text: str,
+        fields: Sequence[str],
+        corrections: Sequence[Action] = (),
     ) -> PartRecord:
-        """Lay out an empty record. It does not count until `enter` is called."""
-        number = max((record.number for record in self.records), default=0) + 1
+        """Number the record and give it an empty journal. It counts only after `enter`."""
+        number = max((each.number for each in self.records), default=0) + 1
         while _holds_readings(self._record_folder(number) / "journal"):
             number += 1  # left by an interrupted change, and not ours to overwrite
-        calibration = setup.calibration
-        record = PartRecord(
-            number,
-            channel,
-            unit,
-            calibration.name,
-            calibration.checksum,
-            setup.seed,
-            setup.particles,
-            calibration.deadline_ms,
-            secrets.token_hex(8),
-        )
-        self._record_folder(number).mkdir(exist_ok=True)
-        write_atomically(self.file(record, "calibration.toml"), calibration.text)
-        write_atomically(self.file(record, "journal"), header_line(fields))
-        sync_directory(self.path)
+        record = replace(record, number=number)
+        make_folder(self._record_folder(number))
+        for leftover in self._record_folder(number).iterdir():
+            leftover.unlink()
+        replace_file(self.file(record, "calibration.toml"), calibration_text)
+        if corrections:
+            lines = (seal(action_to_stored(action)) for action in corrections)
+            replace_file(self.file(record, "corrections"), b"".join(lines))
+        replace_file(self.file(record, "journal"), header_line(fields))
         return record
 
-    def enter(self, new: PartRecord | None, old: PartRecord | None = None, why: str = "") -> None:
-        """Put `new` into use and retire `old`, in one step."""
-        records = [replace(each, retired=why) if each == old else each for each in self.records]
+    def enter(self, new: PartRecord | None, *old: PartRecord, why: str = "") -> None:
+        """Put `new` into use and retire each of `old`, in one step."""
+        records = [replace(each, retired=why) if each in old else each for each in self.records]
         if new is not None:
             records.append(new)
-        _write_manifest(self._manifest, records)
+        write_manifest(self.path, records)
         self.records = records
 
     def _record_folder(self, number: int) -> Path:
         return self.path / f"record-{number:04d}"
+
+
+def manifest_bytes(records: Sequence[PartRecord]) -> bytes:
+    return seal({"format": FORMAT, "records": [RECORD_KEYS.to_stored(each) for each in records]})
+
+
+def write_manifest(state: Path, records: Sequence[PartRecord]) -> None:
+    """Write whichever of the two copies differs. The change is made once the first is written."""
+    data = manifest_bytes(records)
+    manifest, spare = (state / name for name in MANIFESTS)
+    if _contents(manifest) != data:
+        replace_file(manifest, data)
+    if _contents(spare) != data:
+        try:
+            replace_file(spare, data)
+        except OSError:
+            with contextlib.suppress(OSError):  # an outdated spare is worse than none
+                spare.unlink()
+
+
+def _contents(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except PermissionError:
+        raise
+    except OSError:
+        return b""
+
+
+def _read_manifest(path: Path) -> list[PartRecord] | None:
+    manifest = unseal_header(_contents(path), path)
+    if manifest is None:
+        return None
+    return [PartRecord(**RECORD_KEYS.to_arguments(each)) for each in manifest["records"]]
 
 
 def _holds_readings(journal: Path) -> bool:
@@ -153,63 +155,3 @@ def _holds_readings(journal: Path) -> bool:
     with journal.open("rb") as file:
         file.readline()
         return bool(file.read(1))
-
-
-def _write_manifest(path: Path, records: list[PartRecord]) -> None:
-    stored = [_RECORD_KEYS.to_stored(each) for each in records]
-    write_atomically(path, seal({"format": FORMAT, "records": stored}))
-
-
-@contextmanager
-def owned(path: Path, create: bool = False) -> Iterator[StateFolder]:
-    """The folder, locked against any other writer. The lock ends with the process, however."""
-    if not path.is_dir() and (path.exists() or not create):
-        raise InputError(f"{path} is not a folder; give the service's state folder as --state")
-    if not path.exists():
-        made = [folder for folder in (path, *path.parents) if not folder.exists()]
-        path.mkdir(parents=True, exist_ok=True)
-        for new in made:
-            sync_directory(new.parent)
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        for _ in range(_LOCK_ATTEMPTS):  # `is_owned` holds the lock for an instant
-            if _try_lock(descriptor, exclusive=True):
-                break
-            time.sleep(0.02)
-        else:
-            raise InputError(
-                f"the state folder {path} is in use by another hums-pf; stop that one first"
-            )
-        if create and not (path / "manifest").exists() and not any(path.glob("record-*")):
-            if (path / "status").exists() or (path / "refused").exists():
-                raise InputError(
-                    f"{path} holds a file named status or refused, but no manifest; restore the "
-                    "state folder from a copy, or give an empty folder"
-                )
-            _write_manifest(path / "manifest", [])
-        folder = StateFolder(path)
-        for leftover in (*path.glob(".manifest.*.partial"), *path.glob("record-*/.*.partial")):
-            leftover.unlink()
-        yield folder
-    finally:
-        os.close(descriptor)
-
-
-def is_owned(path: Path) -> bool:
-    if os.name != "posix":
-        return False
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        return not _try_lock(descriptor, exclusive=False)
-    finally:
-        os.close(descriptor)
-
-
-def _try_lock(descriptor: int, exclusive: bool) -> bool:
-    import fcntl  # absent on Windows, where a copied folder can still be read
-
-    try:
-        fcntl.flock(descriptor, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True

@@ -1,53 +1,28 @@
-"""A part's journal: a header, then one sealed line for each reading and its estimate.
+"""Reading a part's journal: a header, then one sealed line for each entry.
 
 Cycles never fall along it, so a reading is found by bisection however long the journal is.
 """
 
-import math
+import io
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 from hums_pf.errors import InputError
 from hums_pf.onboard.state.checksummed import (
     FORMAT,
+    MAX_LINE_BYTES,
     is_intact,
     seal,
-    to_json,
     unseal,
     unseal_header,
 )
+from hums_pf.onboard.state.entry import Entry, parse_entry
+from hums_pf.onboard.state.spare import read_spare
 
-MAX_LINE_BYTES = 16_384
 _ENTRY_START = re.compile(rb"[0-9a-f]{8} \[")
-
-
-class Values(NamedTuple):
-    """A reading, in the order that `Monitor.observe` takes it."""
-
-    cycle: float
-    feature: float | tuple[float, ...] | None
-    load: float | None
-    gauge: float | None
-
-    def is_gauge_alone(self) -> bool:
-        features = self.feature if isinstance(self.feature, tuple) else (self.feature,)
-        return self.gauge is not None and all(each is None or math.isnan(each) for each in features)
-
-    def same_as(self, other: "Values") -> bool:
-        return to_json(self) == to_json(other)  # as text, where NaN equals NaN
-
-
-class Entry(NamedTuple):
-    order: int  # rises across all the parts of a folder, so that their journals can be merged
-    time: float
-    latency_ms: float
-    boot: int
-    sequence: int
-    reading: Values
-    estimate: dict[str, Any]
 
 
 def damaged(path: Path, cause: str) -> InputError:
@@ -61,48 +36,32 @@ def header_line(fields: Sequence[str]) -> bytes:
     return seal({"format": FORMAT, "fields": list(fields)})
 
 
-def entry_line(entry: Entry, fields: Sequence[str]) -> bytes:
-    # The header names the fields once. They are spelt out only if an upgrade has changed them.
-    named = list(entry.estimate) != list(fields)
-    estimate = entry.estimate if named else list(entry.estimate.values())
-    reading = entry.reading
-    values = [reading.cycle, reading.feature, reading.load, reading.gauge]
-    # These positions are the stored format.
-    return seal(
-        [entry.order, entry.time, entry.latency_ms, entry.boot, entry.sequence, values, estimate]
-    )
-
-
-def parse_entry(line: bytes, fields: Sequence[str]) -> Entry | None:
-    parts = unseal(line)
-    if not isinstance(parts, list):
-        return None
-    order, time, latency_ms, boot, sequence, (cycle, feature, load, gauge), estimate = parts
-    reading = Values(cycle, tuple(feature) if isinstance(feature, list) else feature, load, gauge)
-    if isinstance(estimate, list):
-        estimate = dict(zip(fields, estimate, strict=False))
-    return Entry(order, time, latency_ms, boot, sequence, reading, estimate)
-
-
 class JournalReader:
-    """Reads a journal, even while the service appends to it."""
+    """Reads a journal, even while the service appends to it.
 
-    def __init__(self, path: Path) -> None:
+    A spoiled or missing line is taken from the spare, or from `copies` (lines by their offsets).
+    `mended` collects the lines for which that was needed.
+    """
+
+    def __init__(self, path: Path, copies: Mapping[int, bytes] | None = None) -> None:
         self.path = path
+        self.mended: dict[int, bytes] = {}
+        self._copies = copies or {}
         try:
             self._file = path.open("rb")
         except FileNotFoundError:
             raise damaged(path, "the journal is missing") from None
         try:
-            header = unseal_header(self._file.readline(MAX_LINE_BYTES), path)
+            self.size = os.fstat(self._file.fileno()).st_size
+            self.header_line = self.line_at(0) or b""
+            header = unseal_header(self.header_line, path)
             if header is None:
                 raise damaged(path, "the journal's header is damaged")
-        except InputError:
+        except (InputError, OSError):
             self._file.close()
             raise
         self.fields: list[str] = header["fields"]
-        self.start = self._file.tell()
-        self.size = os.fstat(self._file.fileno()).st_size
+        self.start = len(self.header_line)
 
     def __enter__(self) -> Self:
         return self
@@ -112,21 +71,27 @@ class JournalReader:
 
     def bytes_between(self, start: int, end: int) -> bytes:
         self._file.seek(start)
-        return self._file.read(end - start)
+        return self._file.read(max(end - start, 0))
 
-    def lines(self, start: int) -> Iterator[bytes]:
-        """Intact lines from `start` on. A torn tail ends them; other damage is an InputError."""
-        self._file.seek(start)
-        while start < self.size:
-            line = self._file.readline(min(MAX_LINE_BYTES, self.size - start))
-            if not is_intact(line):
-                self._require_torn_tail(start)
-                return
+    def line_at(self, offset: int) -> bytes | None:
+        self._file.seek(offset)
+        line = self._file.readline(max(min(MAX_LINE_BYTES, self.size - offset), 0))
+        if is_intact(line):
+            return line
+        copy = read_spare(self.path, offset) or self._copies.get(offset)
+        if copy:
+            self.mended[offset] = copy
+        return copy
+
+    def lines(self, start: int) -> Iterator[tuple[int, bytes]]:
+        """Lines and their offsets. A torn tail ends them; other damage is an InputError."""
+        while line := self.line_at(start):
+            yield start, line
             start += len(line)
-            yield line
+        self._require_torn_tail(start)
 
     def entries(self, start: int) -> Iterator[tuple[Entry, bytes]]:
-        for line in self.lines(start):
+        for _, line in self.lines(start):
             entry = parse_entry(line, self.fields)
             if entry is None:
                 raise damaged(self.path, "a line of the journal is not an entry")
@@ -134,22 +99,21 @@ class JournalReader:
 
     def line_start_from(self, offset: int) -> int:
         """The start of the first line at or after `offset`."""
-        self._file.seek(max(offset, self.start) - 1)
+        if offset <= self.start:
+            return self.start
+        self._file.seek(offset - 1)
         self._file.readline()
         return self._file.tell()
 
-    def last(self) -> Entry | None:
-        start = self.line_start_from(self.size - 2 * MAX_LINE_BYTES)
-        lines = list(self.lines(start))
-        return parse_entry(lines[-1], self.fields) if lines else None
-
     def at_cycle(self, cycle: float) -> Iterator[Entry]:
-        low, high = self.start, self.size
+        low = self.start
+        high = self.size
         while low < high:
             middle = (low + high) // 2
-            found = next(self.entries(self.line_start_from(middle)), None)
+            start = self.line_start_from(middle)
+            found = next(self.entries(start), None)
             if found is not None and found[0].reading.cycle < cycle:
-                low = self._file.tell()
+                low = start + len(found[1])
             else:
                 high = middle
         for entry, _ in self.entries(self.line_start_from(low)):
@@ -158,7 +122,7 @@ class JournalReader:
             yield entry
 
     def _require_torn_tail(self, start: int) -> None:
-        """Each line is synced before the next is begun, so a power cut can spoil only the last."""
+        """What follows the last good line may be an unfinished write, but not further entries."""
         tail = self.bytes_between(start, min(self.size, start + MAX_LINE_BYTES))
         if self.size - start > MAX_LINE_BYTES or _ENTRY_START.search(tail, 1):
             raise damaged(self.path, f"the journal is damaged at byte {start:,}, before its end")
@@ -167,19 +131,32 @@ class JournalReader:
 def surviving_entries(path: Path) -> Iterator[Entry | None]:
     """Every entry that can still be read from a damaged journal, and None for each damaged line.
 
-    Their estimates are not to be relied on, since the header may be lost too.
+    If the header is lost too, their estimates are empty.
     """
-    if not path.exists():
-        return
-    with path.open("rb") as file:
-        for line in file:
-            if isinstance(unseal(line), dict):
-                continue
-            entry = parse_entry(line, ())
-            if entry is None:
-                yield None
-                # A damaged line end joins the next line, which may be whole, to this one.
-                starts = [found.start() for found in _ENTRY_START.finditer(line, 1)]
-                entry = parse_entry(line[starts[-1] :], ()) if starts else None
-            if entry is not None:
-                yield entry
+    fields: list[str] = []
+    for line in _lines_or_spares(path):
+        if isinstance(header := unseal(line), dict):
+            fields = header.get("fields", [])
+            continue
+        entry = parse_entry(line, fields)
+        if entry is None:
+            yield None
+            # A damaged line end joins the next line, which may be whole, to this one.
+            starts = [found.start() for found in _ENTRY_START.finditer(line, 1)]
+            entry = parse_entry(line[starts[-1] :], fields) if starts else None
+        if entry is not None:
+            yield entry
+
+
+def _lines_or_spares(path: Path) -> Iterator[bytes]:
+    offset = 0
+    with path.open("rb") if path.exists() else io.BytesIO() as file:
+        while True:
+            file.seek(offset)
+            line = file.readline()
+            if not is_intact(line):
+                line = read_spare(path, offset) or line
+            if not line:
+                return
+            offset += len(line)
+            yield line

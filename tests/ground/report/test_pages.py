@@ -227,7 +227,7 @@ def test_a_state_folder_is_current_only_while_its_service_runs(tmp_path):
     path, readings = tmp_path / "state.html", [Reading(float(t), 1.34 + t / 500) for t in range(8)]
     with Bench(tmp_path, {0: setup_of("reference"), 1: setup_of("reference")}) as bench:
         bench.port.write(b"noise\x00")
-        bench.send([*readings, Reading(2.5, 1.4)])
+        bench.send([*readings, Reading(2.5, 1.4), Reading(8.0, 1.356)])
         report.write_state_report(path, bench.state)
         assert "Channel 0 OK" in Page(path).text
         bench.service.finish()
