@@ -15,7 +15,7 @@ from firmware_bridge.messages import (
 )
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.logs import Reading
-from hums_pf.onboard.state.condition import status_word
+from hums_pf.onboard.state.condition import status_word, trust_word
 
 _NUMBERS = EstimateMessage._fields[4:]
 _IF_NULL = {"p_fail_soon": math.nan}
@@ -46,12 +46,10 @@ def report_message(
     if row is None:
         nothing = EstimateMessage(tag, Status.STALE, Status.OK, 0, *[math.nan] * len(_NUMBERS))
         return ReportMessage(nothing, Trust.UNKNOWN, conditions, 0, age, math.nan)
-    # An estimate that an earlier release recorded has neither of these two.
-    trust = Trust[row.get("trust", "unknown").upper()]
-    inspect_in = row.get("inspect_in", math.nan)
+    inspect_in = row.get("inspect_in", math.nan)  # the first release recorded none
     return ReportMessage(
         estimate_message(tag, row, conditions),
-        trust,
+        Trust[trust_word(row).upper()],
         conditions,
         _flag_bits(row) // _FLAG_WORD,
         age,

@@ -73,6 +73,23 @@ def test_a_gauge_reading_is_entered_for_now_and_for_an_earlier_cycle(aircraft, m
     require_history(aircraft, [*log[:5], first, *log[5:10], between, *log[10:15], now, *log[15:]])
 
 
+def test_a_new_sensor_and_a_repair_are_events_of_the_history(aircraft, maintain):
+    log = [*worn(1, 10), *(replace(each, cycle=each.cycle + 10) for each in sound(1, 5))]
+    aircraft.board.send(log[:10])
+    maintain("sensor", "--cycle", 4)
+    maintain("sensor")
+    maintain("void", "--cycle", 10, "--only", "event")
+    assert aircraft.board.ask().alert == WARNING
+    maintain("repair")
+    assert aircraft.board.ask().alert == OK
+    aircraft.power_off()
+    max(aircraft.state.glob("record-*/checkpoint")).unlink()
+    aircraft.power_on()
+    aircraft.board.send(log[10:])
+    sensor, repair = Reading(4.0, None, event="sensor"), Reading(10.0, None, event="repair")
+    require_history(aircraft, [*log[:4], sensor, *log[4:10], repair, *log[10:]])
+
+
 def test_a_voided_reading_leaves_the_history_and_is_not_taken_again(aircraft, maintain):
     log = sound(1, 12)
     aircraft.board.send(log[:10])

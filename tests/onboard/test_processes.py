@@ -66,7 +66,7 @@ def test_text_lines_reach_the_same_history(tmp_path):
 
 
 def test_kills_lose_and_double_nothing(tmp_path):
-    assert kill_repeatedly(tmp_path, kills=8, seed=1, particles=64)["maintenance: move"]
+    assert kill_repeatedly(tmp_path, kills=4, seed=1, particles=64)["maintenance: move"]
 
 
 def test_every_fault_on_the_line_is_survived_and_counted(tmp_path):

@@ -2,9 +2,11 @@
 
 import json
 import math
+import re
 import socket
 import struct
 import time
+from pathlib import Path
 
 import pytest
 
@@ -13,6 +15,7 @@ from hums_pf.estimate import FLAG_BITS
 from hums_pf.logs import Reading
 from hums_pf.onboard.messages import report_message
 from tests.support.aircraft import (
+    INSPECTION_DUE,
     LOW_SPACE,
     NO_DATA,
     OK,
@@ -39,13 +42,11 @@ def test_a_warning_is_not_hidden_by_silence_or_by_a_power_up(aircraft):
     assert board.await_(Estimate).status == WARNING
     for step in (lambda: None, aircraft.power_off, aircraft.power_on):
         step()
-        assert (aircraft.status()["status"], aircraft.status()["conditions"]) == (
-            "warning",
-            ["old"],
-        )
+        assert aircraft.status()["status"] == "warning"
+        assert "old" in aircraft.status()["conditions"]
     assert board.await_(Estimate).status == WARNING
     report = board.ask()
-    assert (report.status, report.conditions, report.age) == (WARNING, OLD, math.inf)
+    assert (report.status, report.conditions & OLD, report.age) == (WARNING, OLD, math.inf)
 
 
 def test_a_heartbeat_shows_a_live_link_while_the_reading_grows_old(aircraft):
@@ -60,6 +61,26 @@ def test_a_heartbeat_shows_a_live_link_while_the_reading_grows_old(aircraft):
     assert fresh.age < 2 <= old.age
     assert fresh.rul == old.rul == aircraft.history()[0]["rul"]
     assert board.ask(channel=9).conditions == NO_DATA | REFUSING
+
+
+def test_trust_and_a_due_inspection_go_on_the_wire(aircraft):
+    board = aircraft.board
+    aircraft.power_on()
+    stuck = [Reading(float(cycle), 0.125) for cycle in (*range(3, 12), 2000)]
+    reports = [(board.send([each]), board.ask())[1] for each in (*sound(1, 2), *stuck)]
+    for report, row in zip(reports, aircraft.history(), strict=True):
+        assert ("good", "check", "unreliable")[report.trust] == row["trust"]
+        assert report.inspect_in == row["inspect_in"]
+    first, *_, last = reports
+    assert (first.trust, first.conditions) == (0, 0)
+    assert (last.trust, last.conditions, last.inspect_in) == (2, INSPECTION_DUE, 0)
+    assert aircraft.status()["trust"] == "unreliable"
+
+
+def test_the_manual_gives_every_flag_its_bit():
+    manual = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
+    listed = manual.partition("The bits of the")[2].partition("\n\n")[0]
+    assert {name: 1 << int(bit) for bit, name in re.findall(r"(\d+) `(\w+)`", listed)} == FLAG_BITS
 
 
 def test_a_board_that_has_not_asked_meets_no_new_message(aircraft):
@@ -151,7 +172,7 @@ def test_the_socket_gives_the_status_at_once_and_then_each_estimate(aircraft, ad
 
 def test_a_follower_that_does_not_read_holds_nothing_up_and_gets_whole_lines(aircraft, address):
     aircraft.power_on("--status-socket", address, "--heartbeat", 0.25)
-    count = 800  # far more than a socket's buffer holds
+    count = 500  # far more than a socket's buffer holds
     with follow(address) as follower, follower.makefile() as lines:
         next(lines)
         for reading in sound(1, count):

@@ -102,7 +102,11 @@ def test_a_journal_that_cannot_grow_stops_no_other_and_no_estimate(aircraft):
     board.await_(Report, board.ask().tag, lambda each: each.conditions & NOT_RECORDING)
     aircraft.await_status(lambda row: "channel 0 (6 readings)" in str(row["trouble"]), "--record=1")
     row = aircraft.status("--channel", 0)
-    assert (row["status"], row["conditions"], row["readings"]) == ("warning", ["not_recording"], 20)
+    assert (row["status"], row["conditions"][0], row["readings"]) == (
+        "warning",
+        "not_recording",
+        20,
+    )
     assert not any(board.all(Ack, tag) for tag, _ in sent)
     assert (
         "File too large"
@@ -145,7 +149,7 @@ def test_a_read_only_disk_at_power_up_leaves_the_estimates_going(unprivileged):
     sent = [aircraft.board.reading(each) for each in log[5:]]
     assert [aircraft.board.exchange(each, Estimate).status for each in sent][-1] == WARNING
     aircraft.await_status(
-        lambda row: (row["status"], row["conditions"]) == ("warning", ["not_recording"])
+        lambda row: row["status"] == "warning" and "not_recording" in row["conditions"]
     )
     assert aircraft.board.all(Ack) == []
     for path in paths:
@@ -246,7 +250,7 @@ def test_one_bad_byte_stops_no_channel_and_salvage_takes_in_what_came_since(airc
     assert "took in 10 set aside" in aircraft.command("state", "salvage").stderr
     assert board.send(log[138:]) == [RECORDED] * 2
     assert aircraft.history("--channel", 0) == aircraft.replayed(log[:2] + log[3:])
-    assert board.ask().conditions == 0
+    assert not board.ask().conditions & (DAMAGED | NOT_RECORDING)
     assert journal.read_bytes() == damaged
 
 

@@ -14,7 +14,7 @@ from hums_pf.onboard.messages import reading_message
 from tools.endurance.forker import FORKER
 from tools.endurance.rig import CALIBRATION, require
 
-APPENDING = ("gauge",)
+APPENDING = ("gauge", "sensor", "repair")
 REWRITING = ("void", "earlier gauge", "counter", "far cycle", "move")
 _REFUSED_BEFORE_COUNTER = 5
 _FAR = 1e9

@@ -13,6 +13,7 @@ from firmware_bridge.messages import MAX_CHANNEL
 from hums_pf.cli.shared.options import number_within, whole_number
 from hums_pf.cli.shared.part_options import add_part_options, in_use, say, the_one_part
 from hums_pf.errors import InputError
+from hums_pf.estimate import FLAG_TRUST, FLAGS
 from hums_pf.onboard.state import maintenance
 from hums_pf.onboard.state.access import maintained, require_state_folder
 from hums_pf.onboard.state.reader import Part, read_state, view
@@ -21,6 +22,7 @@ from hums_pf.support.display import counted, figure
 
 EXAMPLE = """
 hums-pf maintain gauge --state state --value 2.1 --note "eddy current, job card 118"
+hums-pf maintain sensor --state state --channel 1
 hums-pf maintain counter --state state --offset 412
 hums-pf maintain void --state state --cycle 388
 hums-pf maintain move --state state --unit SN-204 --to-channel 1
@@ -50,7 +52,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     gauge.add_argument(
         "--value", required=True, type=_NUMBER, metavar="X", help="as a log's gauge column has it"
     )
-    for each in (gauge,):
+    sensor = action("sensor", _by_hand, "the sensor was replaced or recalibrated", "--note SN-31")
+    repair = action("repair", _by_hand, "the damage was removed", "--note blended")
+    for each in (gauge, sensor, repair):
         each.add_argument(
             "--cycle", type=_NUMBER, metavar="N", help="when (default: the latest reading's)"
         )
@@ -186,5 +190,7 @@ def _report(part: Part, done: Rewritten, what: str) -> None:
     if done.last:
         row = done.last.estimate
         life, low, high = (figure(row[name], 3) for name in ("rul", "rul_lo", "rul_hi"))
-        flags = "".join(f", {flag}" for flag in row["flags"])
-        say(f"at cycle {row['cycle']:.12g}: {row['alert']}, RUL {life} ({low} to {high}){flags}")
+        say(f"at cycle {row['cycle']:.12g}: {row['alert']}, RUL {life} ({low} to {high})")
+        for flag in row["flags"]:
+            if FLAG_TRUST.get(flag, "good") != "good":
+                say(f"{FLAG_TRUST[flag]}: {FLAGS[flag]}")

@@ -24,7 +24,7 @@ from hums_pf.cli.shared.part_options import (
 from hums_pf.cli.shared.state_log import log_rows
 from hums_pf.errors import InputError, printable
 from hums_pf.onboard.state.access import locked, maintained, owned
-from hums_pf.onboard.state.condition import condition_names
+from hums_pf.onboard.state.condition import condition_names, trust_word
 from hums_pf.onboard.state.export import export_state
 from hums_pf.onboard.state.folder import NoManifestError, StateFolder
 from hums_pf.onboard.state.reader import Part, State, read_state, view
@@ -134,7 +134,7 @@ def _status_row(state: State, part: Part, any_units: bool) -> dict[str, Any]:
         "worst_sync_ms": state.worst_sync_ms,
         **state.counters,
         "conditions": [] if record.retired else condition_names(part.conditions),
-        "trust": estimate.get("trust", ""),
+        "trust": trust_word(estimate) if estimate else "",
         "inspect_in": estimate.get("inspect_in"),
         "set_aside": 0 if record.retired else len(part.set_aside),
         "offset": record.offset,

@@ -7,7 +7,7 @@ from firmware_bridge.messages import Condition
 from hums_pf.errors import printable
 from hums_pf.onboard.announcer import Announcer
 from hums_pf.onboard.part import MonitoredPart
-from hums_pf.onboard.state.condition import condition_names, status_word
+from hums_pf.onboard.state.condition import condition_names, status_word, trust_word
 from hums_pf.onboard.state.status import ServiceStatus
 from hums_pf.support.display import figure
 
@@ -61,8 +61,8 @@ def _cells(part: MonitoredPart, conditions: Condition) -> str:
     if row is None:
         return status
     life, low, high = (figure(row[name], 3) for name in ("rul", "rul_lo", "rul_hi"))
-    trust = [] if row.get("trust", "good") == "good" else [row["trust"].upper()]
-    remarks = " ".join([*trust, *condition_names(conditions), *row["flags"]])
+    trust = [] if trust_word(row) == "good" else [trust_word(row).upper()]
+    remarks = " ".join(dict.fromkeys([*trust, *condition_names(conditions), *row["flags"]]))
     return (
         f"{status:8} {row['cycle']:9.9g} {row['damage']:9.4g}  {life} ({low} to {high})  {remarks}"
     ).rstrip()

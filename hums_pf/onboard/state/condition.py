@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from firmware_bridge.messages import Condition
+from hums_pf.estimate import trust_of
 
 # Any of these takes the place of "ok". The first that applies gives the word.
 _DOUBTS = {
@@ -33,6 +34,11 @@ def status_word(estimate: Mapping[str, Any] | None, conditions: Condition) -> st
     if estimate is not None and estimate["alert"] != "ok":
         return str(estimate["alert"])
     return next((word for doubt, word in _DOUBTS.items() if doubt in conditions), "ok")
+
+
+def trust_word(estimate: Mapping[str, Any]) -> str:
+    """The first release recorded no trust, but its flags imply one."""
+    return str(estimate.get("trust") or trust_of(estimate["flags"]))
 
 
 def condition_names(conditions: Condition) -> list[str]:

@@ -48,7 +48,7 @@ def checked_setup(calibration: Calibration, seed: int, particles: int | None) ->
 
 
 def observe(monitor: Monitor, entry: Entry) -> None:
-    monitor.observe(*entry.reading)
+    monitor.observe(*entry.reading, entry.event)
 
 
 def with_estimate(entry: Entry, monitor: Monitor) -> Entry:
