@@ -21,6 +21,7 @@ class Fallback:
 
     def drop(self) -> None:
         self.active = False
+        self.precaution = False  # nothing has been followed yet, but the readings are in dispute
         self.step = 0.0  # the sum of the steps in level since; 0 after a gauge
         self.on_trial = False  # the step was a first reading's from the prior, and is no fault
         self.returning = 0  # readings in a row that are back at the old level
@@ -31,10 +32,17 @@ class Fallback:
         if not self.step:
             self.filter.copy_from(self._live)
         self.active = True
+        self.precaution = False
         self.step += step
         self.on_trial = on_trial
         self.residual = 0.0
         self.returning = 0
+
+    def keep_in_case(self) -> None:
+        """Readings within the gate are weighed while in dispute, and may yet prove a step."""
+        if not self.active:
+            self.keep(0.0)
+            self.precaution = True
 
     def revert(self) -> None:
         self._live.copy_from(self.filter)

@@ -99,7 +99,7 @@ class GaugeScreen:
         )
 
     def _sides_with_fallback(self, damage: float) -> bool:
-        if not self._fallback.active or self._fallback.stepped_down:
+        if not self._fallback.active or self._fallback.precaution or self._fallback.stepped_down:
             return False
         mean, spread = self._fallback.filter.damage()
         return damage >= mean - self._far(spread)

@@ -22,6 +22,8 @@ _OUTLIER, _JUMP, _DRIFT, _STUCK, _BEYOND_MAP = (
     FLAG_BITS[name] for name in ("outlier", "jump", "drift", "stuck", "beyond_map")
 )
 
+_SURPRISING = thresholds.SURE_SIGMAS * thresholds.SURE_SIGMAS
+
 # The flags; the reading to weigh; and what the cloud expects of it, or None if it is set aside.
 Verdict = tuple[int, float, Expectation | None]
 
@@ -40,7 +42,7 @@ class ReadingScreen:
         self._model = calibration.model
         self._gate = calibration.filter.gate
         self._stuck_after = calibration.filter.stuck_after
-        self._doubt_to_act = thresholds.DOUBT_TO_ACT if calibration.filter.drift else math.inf
+        self._follows_drift = calibration.filter.drift
         self._resolution = calibration.measurement.resolution
         self._life = calibration.pace.life
         self._life_usage = calibration.life_usage
@@ -101,15 +103,33 @@ class ReadingScreen:
         variance = spread * spread + sd * sd
         gain = 0.0 if outlier else spread * spread / variance
         doubt = self._weigh_rivals(residual, math.sqrt(variance), gain)
-        if not outlier and doubt < thresholds.DOUBT_TO_DISPUTE:
-            evidence.disputed.clear()
+        surprising = residual * residual > _SURPRISING * variance
+        if not (outlier or surprising or doubt >= thresholds.DOUBT_TO_DISPUTE):
+            if evidence.disputed.residuals:
+                self._end_dispute()
         elif not (outlier and self._is_repeat()):
-            level = evidence.levels.recent
-            evidence.disputed.add(residual, evidence.clock.age, level, outlier=outlier)
+            undisputed = self._dispute(reading, mean, outlier)
             if self._must_act(outlier):
                 rival = self.explanations.leader(residual if outlier else None)
-                return self._judge_afresh(flags | self._act(rival, mean, residual, key), reading)
+                flags |= self._act(rival, undisputed, mean, reading, key)
+                return self._judge_afresh(flags, reading)
         return self._conclude(flags, reading, expectation, outlier)
+
+    def _dispute(self, reading: float, mean: float, outlier: bool) -> float:
+        """Returns the reading that would be expected had none in dispute been weighed."""
+        evidence = self._evidence
+        if self._fallback.precaution:
+            mean = self._fallback.filter.expect(reading)[1]
+        elif self._follows_drift and not outlier:
+            self._fallback.keep_in_case()
+        residual = self._direction * (reading - mean)
+        evidence.disputed.add(residual, evidence.clock.age, evidence.levels.recent, outlier=outlier)
+        return mean
+
+    def _end_dispute(self) -> None:
+        self._evidence.disputed.clear()
+        if self._fallback.precaution:
+            self._fallback.drop()
 
     def _must_act(self, outlier: bool) -> bool:
         """A run of outliers is never set aside for good, whatever the rivals make of it."""
@@ -117,7 +137,7 @@ class ReadingScreen:
             return False
         if outlier:
             return self._evidence.levels.set_aside + 1 >= thresholds.DISPUTED_TO_ACT
-        return self.explanations.doubt > self._doubt_to_act
+        return self._follows_drift and self.explanations.doubt > thresholds.DOUBT_TO_ACT
 
     def _is_possible(self, reading: float) -> bool:
         return self._possible[0] <= reading <= self._possible[1]
@@ -209,30 +229,31 @@ class ReadingScreen:
     def forget_doubts(self) -> None:
         evidence = self._evidence
         self.explanations.clear()
-        evidence.disputed.clear()
+        self._end_dispute()
         evidence.levels.judge(evidence.clock)
         evidence.pace.expire()
 
     # What is done once an explanation has won. Each returns the row's flags.
 
-    def _act(self, rival: Rival, mean: float, residual: float, key: int) -> int:
+    def _act(self, rival: Rival, undisputed: float, mean: float, reading: float, key: int) -> int:
         run = self._evidence.disputed
         gauge = self._evidence.gauge
-        typical = mean + self._direction * run.median()
+        typical = undisputed + self._direction * run.median()
         noise = self._filter.sensor.noise(mean)
         fell = self._direction * typical < run.level_before - thresholds.FALL_SIGMAS * noise
-        map_is_wrong = gauge.unmatched and (residual < 0 or run.start_age <= gauge.age)
+        map_is_wrong = gauge.unmatched and (run.median() < 0 or run.start_age <= gauge.age)
         if map_is_wrong and not fell and self._is_credible(typical):
             align_map(self._filter, typical, 0.0, gauge.damage)
             return _JUMP
         if rival is Rival.STEP and (fell or run.median() > 0):
-            return self._take_step(typical, mean, key)
-        error = self._filter.damage_between(mean + self._direction * residual, mean)
-        return self._change_pace(rival, error, key)
+            return self._take_step(typical, undisputed, key)
+        return self._change_pace(rival, self._filter.damage_between(reading, mean), key)
 
     def _take_step(self, typical: float, mean: float, key: int) -> int:
         fallback = self._fallback
-        if fallback.step * self._direction * (typical - mean) < 0:
+        if fallback.precaution:
+            fallback.revert()
+        elif fallback.step * self._direction * (typical - mean) < 0:
             self._undo_step()  # what is left of the earlier step is then judged as one
             _, mean, spread, sd = self._filter.expect(typical)
             if abs(typical - mean) < thresholds.SURE_SIGMAS * sd + min(spread, sd):

@@ -18,7 +18,7 @@ TABLES = {
         "weight weight_squares total squares heavy_above heavy ever_plausible"
     ),
     "latch": _under_own_names("held due_at_age due_at_level load_factor"),
-    "fallback": _under_own_names("active step on_trial returning residual"),
+    "fallback": _under_own_names("active precaution step on_trial returning residual"),
     "clock": _under_own_names("age usage dormant_cycles"),
     "stuck": _under_own_names("reading length start_age stuck"),
     "disputed": _under_own_names("residuals start_age level_before"),

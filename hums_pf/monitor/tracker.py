@@ -186,7 +186,7 @@ class Tracker:
             return
         if self._fallback.on_trial:
             self._set_origin(self._filter.damage()[0])
-        elif self._evidence.levels.accepted <= 2 and not self._fallback.active:
+        elif self._evidence.levels.accepted <= 2 and not self._fallback.step:
             self._set_origin(self._calibration.prior.damage)
 
     def _set_origin(self, damage: float) -> None:
