@@ -1,8 +1,7 @@
 """Deciding what a reading shows: the damage, a change of pace, or a fault of the sensor.
 
 The cloud assumes that the calibration is right. Rival explanations compete with it over its
-innovations, and when one has won, the cloud is changed to suit. Damage does not heal, so a step
-towards health is the sensor's; a step towards failure is followed.
+innovations, and when one has won, `remedies` changes the cloud to suit.
 """
 
 import math
@@ -11,15 +10,14 @@ from hums_pf.calibration.loading import Calibration
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.filtering import thresholds
 from hums_pf.filtering.evidence import Evidence
-from hums_pf.filtering.explanations import Explanations, Rival
+from hums_pf.filtering.explanations import Explanations
 from hums_pf.filtering.fallback import Fallback
-from hums_pf.filtering.map_revision import align_map
 from hums_pf.filtering.particle_filter import ParticleFilter
-from hums_pf.kernels import keys
+from hums_pf.filtering.remedies import Remedies
 from hums_pf.smc.cloud import Expectation
 
-_OUTLIER, _JUMP, _DRIFT, _STUCK, _BEYOND_MAP = (
-    FLAG_BITS[name] for name in ("outlier", "jump", "drift", "stuck", "beyond_map")
+_OUTLIER, _JUMP, _STUCK, _BEYOND_MAP = (
+    FLAG_BITS[name] for name in ("outlier", "jump", "stuck", "beyond_map")
 )
 
 _SURPRISING = thresholds.SURE_SIGMAS * thresholds.SURE_SIGMAS
@@ -44,8 +42,6 @@ class ReadingScreen:
         self._stuck_after = calibration.filter.stuck_after
         self._follows_drift = calibration.filter.drift
         self._resolution = calibration.measurement.resolution
-        self._life = calibration.pace.life
-        self._life_usage = calibration.life_usage
         h = calibration.measurement.map
         self._direction = h.direction
         scope = self._model.scope
@@ -54,6 +50,9 @@ class ReadingScreen:
         self._impossible = thresholds.IMPOSSIBLE_RISES * rise
         self._possible = (ends[0] - self._impossible, ends[1] + self._impossible)
         self.explanations = Explanations(calibration.pace, rise)
+        self._remedies = Remedies(
+            calibration, particle_filter, fallback, evidence, self.explanations
+        )
 
     def check_stuck(self, reading: float, load: float) -> int:
         """The `stuck` flag, if the reading has been repeated for longer than is credible."""
@@ -92,14 +91,18 @@ class ReadingScreen:
             evidence.levels.reject()
             return flags | _OUTLIER, reading, None
         if evidence.sensor.level_unknown:
-            return flags | self._learn_sensor(reading, residual, key), reading, None
+            self._remedies.learn_sensor(reading, residual, key)
+            self.forget_doubts()
+            return flags, reading, None
         if fallback.step and fallback.has_returned(reading, residual):
-            self._undo_step()
+            self._remedies.undo_step()
             return self._judge_afresh(flags | _JUMP, reading)
 
         outlier = abs(residual) > self._gate * sd and self._is_outlier(reading, expectation)
         if outlier and self._outranks_prior(reading, confirmed):
-            return self._judge_afresh(flags | self._follow_first(reading, mean, key), reading)
+            return self._judge_afresh(
+                flags | self._remedies.follow_first(reading, mean, key), reading
+            )
         variance = spread * spread + sd * sd
         gain = 0.0 if outlier else spread * spread / variance
         doubt = self._weigh_rivals(residual, math.sqrt(variance), gain)
@@ -111,7 +114,7 @@ class ReadingScreen:
             undisputed = self._dispute(reading, mean, outlier)
             if self._must_act(outlier):
                 rival = self.explanations.leader(residual if outlier else None)
-                flags |= self._act(rival, undisputed, mean, reading, key)
+                flags |= self._remedies.act(rival, undisputed, mean, reading, key)
                 return self._judge_afresh(flags, reading)
         return self._conclude(flags, reading, expectation, outlier)
 
@@ -153,47 +156,21 @@ class ReadingScreen:
         # A skewed cloud can reach a reading that is many sigmas from its mean.
         return not self._filter.has_particle_near(reading, predicted, max(self._gate * sd, spread))
 
-    def _is_credible(self, reading: float) -> bool:
-        scope = self._model.scope
-        damage = self._filter.map.damage_of(reading)
-        return scope.start - scope.scale <= damage <= scope.top + scope.scale
-
     def _outranks_prior(self, reading: float, confirmed: bool) -> bool:
         """Before any evidence, a reading that could be true outranks the prior's guess."""
         first = not self._evidence.levels.accepted and self._evidence.gauge.age == -math.inf
-        return confirmed or (first and self._is_credible(reading))
+        return confirmed or (first and self._remedies.is_credible(reading))
 
     def _weigh_rivals(self, residual: float, sd: float, gain: float) -> float:
         evidence = self._evidence
         pace = evidence.pace
         if evidence.clock.usage >= pace.lookup_usage:
-            self._look_up_pace()
+            self._remedies.look_up_pace()
         cycles, usage = evidence.levels.judge(evidence.clock)
         law_rise = pace.law_rise * usage
         rise = 0.0 if pace.dormant else pace.pace * law_rise
         self.explanations.weigh(residual, sd, gain, rise, law_rise, cycles)
         return self.explanations.doubt
-
-    def _look_up_pace(self) -> None:
-        clock = self._evidence.clock
-        model = self._model
-        if self._evidence.pace.dormant:  # growth may resume at any time, at the law's own pace
-            self._filter.set_pace(1.0)
-        damage = self._filter.damage()[0]
-        rate = model.mean_rate(damage, model.load.nominal, clock.growing_age)
-        prior = model.pace_prior()
-        alpha = self._filter.alpha()
-        pace = 1.0
-        unusual = False
-        if prior and alpha is not None:
-            pace = alpha / prior.mean
-            unusual = prior.is_unusual(alpha, clock.growing_age)
-        self._evidence.pace.look_up(
-            pace,
-            abs(rate * self._filter.map.curve.slope(damage)),
-            clock.usage + thresholds.RISE_LOOKUP_LIVES * self._life_usage,
-            unusual=unusual,
-        )
 
     def _conclude(
         self, flags: int, reading: float, expectation: Expectation, outlier: bool
@@ -232,95 +209,3 @@ class ReadingScreen:
         self._end_dispute()
         evidence.levels.judge(evidence.clock)
         evidence.pace.expire()
-
-    # What is done once an explanation has won. Each returns the row's flags.
-
-    def _act(self, rival: Rival, undisputed: float, mean: float, reading: float, key: int) -> int:
-        run = self._evidence.disputed
-        gauge = self._evidence.gauge
-        typical = undisputed + self._direction * run.median()
-        noise = self._filter.sensor.noise(mean)
-        fell = self._direction * typical < run.level_before - thresholds.FALL_SIGMAS * noise
-        map_is_wrong = gauge.unmatched and (run.median() < 0 or run.start_age <= gauge.age)
-        if map_is_wrong and not fell and self._is_credible(typical):
-            align_map(self._filter, typical, 0.0, gauge.damage)
-            return _JUMP
-        if rival is Rival.STEP and (fell or run.median() > 0):
-            return self._take_step(typical, undisputed, key)
-        return self._change_pace(rival, self._filter.damage_between(reading, mean), key)
-
-    def _take_step(self, typical: float, mean: float, key: int) -> int:
-        fallback = self._fallback
-        if fallback.precaution:
-            fallback.revert()
-        elif fallback.step * self._direction * (typical - mean) < 0:
-            self._undo_step()  # what is left of the earlier step is then judged as one
-            _, mean, spread, sd = self._filter.expect(typical)
-            if abs(typical - mean) < thresholds.SURE_SIGMAS * sd + min(spread, sd):
-                return _JUMP
-        step = self._direction * (typical - mean)
-        if not fallback.step:
-            self._evidence.pace.mark()
-        fallback.keep(step)
-        if step > 0:
-            self._resume_growth()
-            self._widen(self._filter.damage_between(typical, mean), key)
-        else:
-            self._filter.rebase(typical, key, gain_unknown=True)
-            self._evidence.levels.forget_peak()
-        return _JUMP
-
-    def _undo_step(self) -> None:
-        self._fallback.revert()
-        self._evidence.levels.forget_peak()
-        self._evidence.pace.undo()
-
-    def _change_pace(self, rival: Rival, error: float, key: int) -> int:
-        pace = self._evidence.pace
-        wanted = self.explanations.pace_under(rival, 0.0 if pace.dormant else pace.pace)
-        self._widen(error, key)
-        if rival is Rival.FASTER:
-            least = 1.0 if pace.dormant else pace.pace
-            self._filter.set_pace(min(max(wanted, least), thresholds.MOST_SPEED_UP * max(least, 1)))
-            self._resume_growth()
-        else:
-            pace.slow_down(stalled=rival is Rival.STALLED)
-            self._look_up_pace()
-        return _DRIFT
-
-    def _resume_growth(self) -> None:
-        scope = self._model.scope
-        grown = self._filter.damage()[0] - scope.start
-        self._evidence.pace.speed_up(
-            self._evidence.clock.age + thresholds.SETTLING_LIVES * self._life,
-            ungrown=grown < thresholds.UNGROWN_SCALES * scope.scale,
-        )
-
-    def _widen(self, damage_sd: float, key: int) -> None:
-        self._filter.widen(damage_sd, thresholds.REOPENED_GROWTH_SD, key + keys.WIDEN)
-
-    def _follow_first(self, reading: float, mean: float, key: int) -> int:
-        """A log may begin in mid-life. One that begins far below the prior is a sensor's fault
-        as likely as not, and stays flagged."""
-        step = self._direction * (reading - mean)
-        self._evidence.pace.mark()
-        self._fallback.keep(step, on_trial=step > 0)
-        self._filter.widen(self._filter.damage_between(reading, mean), 0.0, key + keys.WIDEN)
-        return _JUMP
-
-    def _learn_sensor(self, reading: float, residual: float, key: int) -> int:
-        """The first reading of a changed sensor shows its level, and nothing of the damage."""
-        evidence = self._evidence
-        fallback = self._fallback
-        if fallback.step and fallback.is_back(reading, residual):
-            self._undo_step()
-        elif fallback.stepped_down:  # the damage was kept, and the faulty sensor is gone
-            fallback.drop()
-        self._filter.rebase(reading, key, gain_unknown=evidence.sensor.gain_unknown)
-        evidence.sensor.learnt()
-        evidence.levels.forget_peak()
-        level = self._direction * reading
-        evidence.levels.accept(level, level, math.inf, math.inf, evidence.clock)
-        evidence.gauge.match()
-        self.forget_doubts()
-        return 0
