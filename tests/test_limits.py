@@ -1,5 +1,6 @@
 """Each stated limit of a file holds just inside and is refused just outside, in bounded memory."""
 
+import math
 import os
 import resource
 import subprocess
@@ -9,8 +10,9 @@ import zipfile
 import openpyxl
 import pytest
 
+from hums_pf import InputError, Monitor
 from hums_pf.config.toml_text import to_toml
-from tests.support.models import document
+from tests.support.models import calibration, document
 
 MEMORY_CAP = 1 << 30  # of address space, which the libraries alone half fill
 PROGRAM = """
@@ -90,6 +92,22 @@ def outcomes(tmp_path_factory):
 def test_a_limit_is_reached_and_not_passed(outcomes, name):
     assert outcomes[name, 0] == "0.0"
     assert LIMITS[name][2] in outcomes[name, 1]
+
+
+@pytest.mark.parametrize("horizon", [1e3, 1e20, 1e30])
+def test_any_horizon_that_is_allowed_gives_the_true_life(horizon):
+    steady = calibration(
+        model={"kind": "exponential", "rate": 0.002}, process=None, prognosis={"horizon": horizon}
+    )
+    monitor = Monitor(steady)
+    for cycle in range(0, 1101, 100):
+        monitor.observe(cycle, math.exp(0.002 * cycle))
+    assert monitor.forecast().rul == pytest.approx(math.log(10) / 0.002 - 1100, rel=0.1)
+
+
+def test_a_horizon_past_the_limit_is_refused():
+    with pytest.raises(InputError, match=r"prognosis\.horizon: is beyond the limit"):
+        calibration(prognosis={"horizon": 1.001e30})
 
 
 def test_a_workbook_may_hold_128_mib_outside_its_sheets(tmp_path):

@@ -20,11 +20,19 @@ _TIMES = (np.datetime64, np.timedelta64, datetime.date, datetime.timedelta)
 
 
 def is_absent(value: object) -> bool:
-    """None, or pandas' NA, which is known by its name so that pandas need not be imported."""
-    return value is None or type(value).__name__ == "NAType"
+    """None, NumPy's masked value or pandas' NA; known by name, so that nothing is imported."""
+    return value is None or type(value).__name__ in ("NAType", "MaskedConstant")
+
+
+def _sole(value: object) -> object:
+    """The one value of a one-cell array, Series or DataFrame; anything else as it is."""
+    if getattr(value, "ndim", 0) > 0 and getattr(value, "size", 0) == 1:
+        return np.asanyarray(value).ravel()[0]
+    return value
 
 
 def number(name: str, value: object) -> float:
+    value = _sole(value)
     kind = getattr(getattr(value, "dtype", None), "kind", "")
     if isinstance(value, _TIMES) or kind in ("M", "m"):
         raise InputError(
@@ -43,7 +51,9 @@ def number(name: str, value: object) -> float:
 
 def optional_number(name: str, value: object) -> float | None:
     """An empty cell reaches Python as NaN, so NaN means that there is no value."""
-    given = math.nan if is_absent(value) else number(name, value)
+    if type(value) is float:  # the quick way
+        return None if math.isnan(value) else value
+    given = math.nan if is_absent(_sole(value)) else number(name, value)
     return None if math.isnan(given) else given
 
 
@@ -70,7 +80,11 @@ def feature_values(feature: Feature, columns: int) -> tuple[float, ...]:
 def checked_event(event: object) -> str | None:
     if isinstance(event, str) and event in EVENTS:
         return event
-    if is_absent(event) or event == "" or (isinstance(event, float) and math.isnan(event)):
+    if (
+        is_absent(event)
+        or event == ""
+        or (isinstance(event, float | np.floating) and math.isnan(event))
+    ):
         return None
     raise InputError(f"event must be {' or '.join(map(repr, EVENTS))}, not {event!r:.60}")
 
