@@ -7,7 +7,7 @@ import pytest
 
 from hums_pf import Monitor, load_calibration
 from tests.support.cli import HUMS_PF, jsonl, run_cli
-from tests.support.models import noisy, reference_crack
+from tests.support.models import calibration, noisy, reference_crack
 
 REFERENCE = ("--calib", "reference")
 
@@ -114,3 +114,17 @@ def test_all_34_virkler_panels_replay_with_one_command(data_dir):
     ]
     assert sum(errors) / len(errors) < 0.05
     assert sum(held) / len(held) > 0.85  # in-sample: the calibration was fitted to these panels
+
+
+def test_a_logged_repair_restarts_the_damage_and_a_flag_is_explained(tmp_path):
+    rows = [f"{t},{1 + t % 300 / 100},100,{'repair' * (t == 300)}" for t in range(0, 400, 20)]
+    (tmp_path / "log.csv").write_text("\n".join(["cycle,feature,load,event", *rows, ""]))
+    (tmp_path / "line.toml").write_text(calibration().text)
+    done = run_cli("replay", "log.csv", "--calib", "line.toml", cwd=tmp_path)
+    header, *_, last = map(str.split, done.stdout.splitlines())
+    shown = dict(zip(header, last, strict=True))
+    assert float(shown["damage"]) == pytest.approx(1.8, abs=0.15)
+    assert shown["trust"] == "check"
+    assert 0 < float(shown["inspect_in"]) < float(shown["rul"])
+    assert "bad_load (20 rows, first on line 2, where the load is 100 times" in done.stderr
+    assert "percent for a share" in done.stderr

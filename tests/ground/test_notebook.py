@@ -9,8 +9,9 @@ import pytest
 
 from hums_pf import InputError, Monitor
 from hums_pf.ground.notebook import fit, plot, replay
+from hums_pf.ground.report import follow
 from hums_pf.ground.runs import make_fleet, make_run
-from hums_pf.logs import LogColumns, read_log
+from hums_pf.logs import LogColumns, Reading, read_log
 
 HOURS = np.arange(0, 1200, 50)
 
@@ -104,6 +105,21 @@ def test_a_run_takes_one_column_frames_and_numbered_units():
 def test_a_run_never_reads_times_as_nanoseconds(times):
     with pytest.raises(InputError, match="Give times as numbers"):
         make_run("a", times, [1, 2])
+
+
+def test_a_monitor_and_a_report_take_a_frames_cells_as_they_come(calibration):
+    frame = pd.DataFrame({"t": [0, 50], "x": [1.0, 1.25], "g": pd.array([None, 1.3], "Float64")})
+    plain = Monitor(calibration)
+    plain.observe(0, 1.0)
+    plain.observe(50, 1.25, gauge=1.3)
+    framed = Monitor(calibration)
+    for at in frame.index:
+        t, x, g = (frame.loc[[at], [name]] for name in "txg")
+        framed.observe(t, x, np.ma.masked, g, np.float32("nan"))
+    assert framed.forecast() == plain.forecast()
+    readings = [Reading(t, x, pd.NA, g, unit=0) for t, x, g in frame.itertuples(index=False)]
+    (track,) = follow(calibration, readings)
+    assert (track.unit, track.row) == ("0", plain.forecast().as_row())
 
 
 def test_pandas_is_not_needed():

@@ -1,14 +1,16 @@
 """Run a log through the filter and print one estimate per row.
 
-The log is CSV with the columns cycle and feature, and optionally load, gauge and unit.
+The log is CSV with the columns cycle and feature, and optionally load, gauge, unit and event.
 """
 
 import argparse
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from hums_pf.calibration import load_calibration
+from hums_pf.cli.shared.flag_advice import FlagAdvice
 from hums_pf.cli.shared.options import (
     add_column_options,
     add_format_option,
@@ -22,7 +24,7 @@ from hums_pf.cli.shared.output import write_rows
 from hums_pf.cli.shared.output_path import check_output
 from hums_pf.errors import InputError, printable
 from hums_pf.estimate import TABLE_COLUMNS
-from hums_pf.logs import Log
+from hums_pf.logs import Log, Reading
 from hums_pf.monitor.monitor import Monitor
 from hums_pf.monitor.pool import MonitorPool, with_unit
 from hums_pf.support.storage import write_atomically
@@ -83,8 +85,11 @@ def run(args: argparse.Namespace) -> int:
         f"{name}{end}" for name in asked if asked[name] is not None for end in ("", "_lo", "_hi")
     ]
     columns += ["highest_load"] if args.highest_load else []
-    rows = _rows(pool, Log(args.log, log_columns(args, calibration)), args)
+    advice = FlagAdvice(calibration)
+    rows = _rows(pool, Log(args.log, log_columns(args, calibration)), args, advice)
     write_rows(rows, args.format, (*TABLE_COLUMNS[:-1], *columns, TABLE_COLUMNS[-1]))
+    for line in advice.lines(reminders=args.format == "table"):
+        print(line, file=sys.stderr)
     if args.save_calib:
         (monitor,) = pool.monitors.values()
         revised = monitor.revised_calibration()
@@ -96,8 +101,16 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _rows(pool: MonitorPool, log: Log, args: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    unreported: dict[str | None, int] = {}
+def _rows(
+    pool: MonitorPool, log: Log, args: argparse.Namespace, advice: FlagAdvice
+) -> Iterator[dict[str, Any]]:
+    def row_of(monitor: Monitor, reading: Reading) -> dict[str, Any]:
+        row = _answers(monitor, args)
+        advice.add(reading, row["flags"])
+        return with_unit(reading.unit, row)
+
+    latest: dict[str | None, Reading] = {}
+    counts: Counter[str | None] = Counter()
     for reading in log:
         try:
             monitor = pool.observe(reading)
@@ -107,12 +120,13 @@ def _rows(pool: MonitorPool, log: Log, args: argparse.Namespace) -> Iterator[dic
                 )
         except InputError as error:
             raise source_of(args.log).error(reading.line, str(error)) from None
-        unreported[reading.unit] = (unreported.get(reading.unit, 0) + 1) % args.every
-        if not unreported[reading.unit]:
-            yield with_unit(reading.unit, _answers(monitor, args))
-    for unit, count in unreported.items():
-        if count:
-            yield with_unit(unit, _answers(pool.monitors[unit], args))
+        latest[reading.unit] = reading
+        counts[reading.unit] += 1
+        if counts[reading.unit] % args.every == 0:
+            yield row_of(monitor, reading)
+    for unit, reading in latest.items():
+        if counts[unit] % args.every:
+            yield row_of(pool.monitors[unit], reading)
 
 
 def _answers(monitor: Monitor, args: argparse.Namespace) -> dict[str, Any]:

@@ -12,12 +12,13 @@ import pytest
 from hums_pf import __version__
 from hums_pf.calibration import calibration_from_document, load_calibration
 from hums_pf.cli.main import main
+from hums_pf.estimate import FLAGS
 from hums_pf.ground import report
 from hums_pf.ground.report.pages import replay as parts
 from hums_pf.ground.report.part import history as track
-from hums_pf.ground.report.part.trust import judge
+from hums_pf.ground.report.part.trust import trust_in
 from hums_pf.logs import Reading
-from hums_pf.monitor.pool import replay
+from hums_pf.monitor.pool import MonitorPool, replay
 from tests.support.cli import run_cli
 from tests.support.onboard import Bench, setup_of
 
@@ -80,7 +81,8 @@ def test_the_page_opens_with_replays_own_figures_and_fetches_nothing(page_of):
     top = page.text[: page.text.index("Damage and forecast")]
     assert f"Alert {last['alert'].capitalize()} Since" in top
     assert f"{last['rul']:.3g} hours 95 % interval: {last['rul_lo']:.3g} to" in top
-    assert "No faults found" in top
+    assert "Trust Good" in top
+    assert "Inspection due" in top
     for fact in (calibration().checksum, "Seed 5", __version__, "Damage (mm)", "Life left (hours)"):
         assert fact in page.text
     assert not {"script", "link", "img", "iframe"} & set(page.tags)
@@ -125,7 +127,7 @@ def test_a_long_log_is_thinned_but_its_faults_are_all_counted(monkeypatch):
 @pytest.mark.parametrize(
     ("readings", "changes", "says"),
     [
-        ([Reading(0.0, None)], {}, "Do not rely on it"),
+        ([Reading(0.0, None)], {}, "0 of the last 1 reading usable"),
         (life(10), {"prognosis": {"horizon": 50}}, "> 50 hours"),
         (life(120, step=4), {}, "True end of life"),
         ([Reading(t, 1 + t / 1e3) for t in range(9)], {"onset": {"threshold": 2}}, "No forecast"),
@@ -144,20 +146,42 @@ def test_awkward_states_are_put_in_words(page_of, readings, changes, says):
 
 
 @pytest.mark.parametrize(
-    ("tail", "verdict", "reason"),
+    ("tail", "trust", "flag"),
     [
-        ([Reading(41.0 + t, 5.1) for t in range(9)], "Do not rely on it", "repeats one value"),
-        ([Reading(41.0 + t, None) for t in range(10)], "Do not rely on it", "10 of the last 20"),
-        ([Reading(41.0, 1e6)], "Check the data", "last reading was not usable"),
-        ([Reading(40.0, None, gauge=7.0)], "Check the data", "outside the expected band"),
-        ([Reading(41.0, None, gauge=5.1)], "No faults found", "20 of the last 20"),
+        ([Reading(41.0 + t, 5.1) for t in range(9)], "unreliable", "stuck"),
+        ([Reading(41.0, 1e6)], "check", "outlier"),
+        ([Reading(41.0, 5.1, load=100.0)], "check", "bad_load"),
+        ([Reading(41.0, None, gauge=5.1)], "good", "gauge"),
     ],
-    ids=["stuck", "silent", "wild", "gauge disagrees", "gauge agrees"],
+    ids=["stuck", "wild", "load in percent", "gauge agrees"],
 )
-def test_trust_follows_the_recent_readings(tail, verdict, reason):
-    trust = judge(report.follow(calibration(), life(40) + tail)[0])
-    assert trust.verdict == verdict
-    assert reason in " ".join(trust.reasons)
+def test_the_page_gives_the_monitors_trust_and_what_to_do(page_of, tail, trust, flag):
+    *_, last = replay(calibration(), life(40) + tail)
+    page = page_of(life(40) + tail)
+    assert last["trust"] == trust
+    assert f"Trust {trust.capitalize()}" in page.text
+    assert f"Inspection due in {last['inspect_in']:.3g} hours" in page.text
+    assert FLAGS[flag][1:] in page.text
+    assert (("class", "tile ok") in page.attributes) == (trust == "good")
+
+
+def test_a_row_recorded_without_trust_takes_it_from_its_flags():
+    (row,) = replay(calibration(), life(0))
+    recorded = {key: row[key] for key in row if key not in ("trust", "inspect_in")}
+    followed = report.Track(None, calibration(), MonitorPool(calibration()))
+    followed.add(life(0)[0], recorded | {"flags": ["stuck"]})
+    assert trust_in(followed).verdict == "Unreliable"
+
+
+def test_a_repair_starts_the_damage_afresh_and_ends_the_life_whose_truth_is_drawn(page_of):
+    second = [replace(reading, cycle=reading.cycle + 61) for reading in life(110, step=2)]
+    readings = [*life(60, step=2), replace(second[0], event="repair"), *second[1:]]
+    (before,) = report.follow(calibration(), readings, until=50)
+    (after,) = report.follow(calibration(), readings, until=81)
+    assert before.true_end is None
+    assert after.true_end == pytest.approx(161, abs=2)
+    assert after.latest.damage == pytest.approx(3, abs=0.2)
+    assert "Maintenance At (hours) Event 61 repair" in page_of(readings, until=81).text
 
 
 def lines_of(figure):

@@ -27,7 +27,7 @@ header p, footer, .note, dt, th, .tile h3 { color: #52606d }
 footer { margin-top: 14px; font-size: 13px }
 .notice { margin: 0 0 12px; padding: 8px 14px; border-radius: 8px; background: #e3ecf7 }
 .tiles, .grid { display: grid; gap: 12px; margin-bottom: 12px }
-.tiles { grid-template-columns: repeat(auto-fit, minmax(210px, 1fr)) }
+.tiles { grid-template-columns: repeat(auto-fit, minmax(190px, 1fr)) }
 .grid { grid-template-columns: repeat(3, minmax(0, 1fr)) }
 .packed { columns: 340px; column-gap: 12px; margin-bottom: 12px }
 .packed > .card:not(:last-child) { margin-bottom: 12px }

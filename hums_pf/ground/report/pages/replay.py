@@ -10,7 +10,14 @@ from hums_pf.estimate import ALERTS
 from hums_pf.ground.report.html.markup import Content, Html, badge, card, grid, join, table, tag
 from hums_pf.ground.report.html.page import write_page
 from hums_pf.ground.report.part.history import follow
-from hums_pf.ground.report.part.section import PartView, details, headline, interval, life
+from hums_pf.ground.report.part.section import (
+    PartView,
+    details,
+    headline,
+    inspection,
+    interval,
+    life,
+)
 from hums_pf.logs import Reading
 from hums_pf.support.display import counted, figure
 
@@ -76,24 +83,34 @@ def _overview(ranked: Sequence[PartView], silent: Sequence[str]) -> Html:
                 interval(track, now.rul_lo, now.rul_hi),
                 figure(now.cycle, 6),
                 f"{figure(now.damage)} {units.damage}",
+                inspection(track),
                 badge(trust.verdict, trust.tone),
             )
         )
-    rows += [(name, badge("no data", "unknown"), *["-"] * 5) for name in silent[:MAX_LISTED]]
+    rows += [(name, badge("no data", "unknown"), *["-"] * 6) for name in silent[:MAX_LISTED]]
     tally = Counter([view.status[0] for view in ranked] + ["no data"] * len(silent))
     summary = "; ".join(f"{count:,} {status}" for status, count in tally.items())
     if doubted := sum(view.trust.tone != "ok" for view in ranked):
-        summary += f". Data in doubt: {doubted:,}"
+        summary += f". Trust below good: {doubted:,}"
     remarks = []
     if len(ranked) > MAX_LISTED:
         remarks.append(f"The {MAX_LISTED} most urgent are listed.")
     if len(ranked) > MAX_DETAILED:
         remarks.append(f"The first {MAX_DETAILED} are plotted below; --only NAME plots any other.")
-    headings = ("Part", "Alert", "Life left", "Interval", "Last read at", "Damage", "Data")
+    headings = (
+        "Part",
+        "Alert",
+        "Life left",
+        "Interval",
+        "Last read at",
+        "Damage",
+        "Inspect in",
+        "Trust",
+    )
     return grid(
         card(
             f"{counted(len(ranked) + len(silent), 'part')}: {summary}",
-            table(headings, rows, "wlrrrrl"),
+            table(headings, rows, "wlrrrrrl"),
             note=" ".join(remarks),
             span=3,
         )

@@ -3,12 +3,20 @@
 import math
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hums_pf.calibration import Calibration
 from hums_pf.errors import InputError
-from hums_pf.estimate import DamageBand
+from hums_pf.estimate import DamageBand, trust_of
 from hums_pf.logs import Reading
+from hums_pf.monitor.arguments import (
+    checked_event,
+    feature_values,
+    is_absent,
+    number,
+    optional_number,
+)
 from hums_pf.monitor.monitor import Monitor
 from hums_pf.monitor.pool import MonitorPool
 from hums_pf.smc.measurement import MeasurementMap
@@ -18,9 +26,10 @@ MAX_POINTS = 800
 MAX_EVENTS = 50
 RECENT_READINGS = 20
 REGIME_PREFIX = "p_regime_"
-# These flags describe the forecast or an ordinary event, and say nothing against the reading.
-_ORDINARY_FLAGS = frozenset(
-    {"gauge", "zero_load", "beyond_horizon", "in_hazard_zone", "healthy", "beyond_model"}
+# What befell one reading. The other flags describe the part, and stand as long as their cause.
+_READING_FAULTS = frozenset(
+    {"missing", "outlier", "stuck", "jump", "drift", "gap", "beyond_map"}
+    | {"bad_gauge", "repeated_gauge", "bad_load"}
 )
 OffsetAndGain = tuple[float, float]
 _PLOTTED = ("cycle", "damage", "damage_lo", "damage_hi", "rul", "rul_lo", "rul_hi", "alpha")
@@ -43,6 +52,9 @@ class Point(NamedTuple):
     feature: float | None
     implied_damage: float | None  # the feature, taken back through the map h of that moment
     line: int
+    trust: str
+    flags: tuple[str, ...]
+    event: str | None
 
 
 class GaugeCheck(NamedTuple):
@@ -80,6 +92,8 @@ class Track:
         self.recent: deque[Point] = deque(maxlen=RECENT_READINGS)
         self.faulty: deque[Point] = deque(maxlen=MAX_EVENTS)
         self.alert_changes: deque[Point] = deque(maxlen=MAX_EVENTS)
+        self.trust_changes: deque[Point] = deque(maxlen=MAX_EVENTS)
+        self.maintenance: deque[Point] = deque(maxlen=MAX_EVENTS)
         self.gauges: deque[GaugeCheck] = deque(maxlen=MAX_EVENTS)
         self._thinned: list[Point] = []
         self._stride = 1
@@ -99,16 +113,17 @@ class Track:
     def add(self, reading: Reading, recorded: Mapping[str, Any] | None = None) -> None:
         """Take a reading. With the estimate that was `recorded` for it, none is computed."""
         h = self.monitor.measurement_map if self.readings else self.calibration.measurement.map
-        expected = None
-        if reading.gauge is not None and self.readings and reading.cycle >= self.latest.cycle:
-            usable = reading.load is not None and 0 <= reading.load < 1e30
-            expected = self.monitor.damage_at(reading.cycle, reading.load if usable else None)
+        expected = None if reading.gauge is None else self._expected_damage(reading)
         monitor = self._pool.observe(reading)
         self.row = row = recorded or monitor.forecast().as_row()
-        faults = [flag for flag in row["flags"] if flag not in _ORDINARY_FLAGS]
+        faults = [flag for flag in row["flags"] if flag in _READING_FAULTS]
         if reading.gauge is not None and "gauge" in row["flags"]:
             self._check_gauge(reading.cycle, reading.gauge, expected, h)
-            faults = [flag for flag in faults if flag != "missing"]  # a gauge on its own row
+        if reading.feature is None and (reading.gauge is not None or reading.event):
+            # A gauge or an event on its own row. That cycle's faults have been counted already.
+            again = self.readings and reading.cycle == self.latest.cycle
+            counted = ("missing", *(self.latest.flags if again else ()))
+            faults = [flag for flag in faults if flag not in counted]
         feature = self._feature(reading)
         regimes = tuple(row[name] for name in row if name.startswith(REGIME_PREFIX))
         offset, gain = self.lines[regimes.index(max(regimes))] if self.lines else (0.0, 1.0)
@@ -124,9 +139,20 @@ class Track:
                     if feature is not None and gain
                     else None,
                     reading.line,
+                    row.get("trust") or trust_of(row["flags"]),  # 0.1.0 recorded none
+                    tuple(row["flags"]),
+                    reading.event,
                 ]
             )
         )
+
+    def _expected_damage(self, reading: Reading) -> DamageBand | None:
+        if not self.readings or reading.cycle < self.latest.cycle or reading.event == "repair":
+            return None
+        least, most = self.calibration.load.plausible
+        load = reading.load
+        usable = load is not None and (load == 0 or max(least, 0) <= load <= min(most, 1e30))
+        return self.monitor.damage_at(reading.cycle, load if usable else None)
 
     def _feature(self, reading: Reading) -> float | None:
         if reading.feature is None:
@@ -149,6 +175,10 @@ class Track:
     def _remember(self, point: Point) -> None:
         if point.alert != (self.latest.alert if self.readings else "ok"):
             self.alert_changes.append(point)
+        if point.trust != (self.latest.trust if self.readings else "good"):
+            self.trust_changes.append(point)
+        if point.event:
+            self.maintenance.append(point)
         if point.faults:
             self.faulty.append(point)
             self.fault_counts.update(point.faults)
@@ -194,6 +224,20 @@ class _Crossing:
         self._last = (reading.cycle, damage)
 
 
+def _with_plain_values(reading: Reading) -> Reading:
+    """A reading made from a DataFrame's row may hold NumPy's numbers and pandas' NA."""
+    values = () if is_absent(reading.feature) else feature_values(reading.feature, 1)
+    return replace(
+        reading,
+        cycle=number("cycle", reading.cycle),
+        feature=values[0] if len(values) == 1 else values or None,
+        load=optional_number("load", reading.load),
+        gauge=optional_number("gauge", reading.gauge),
+        unit=None if reading.unit is None else str(reading.unit),
+        event=checked_event(reading.event),
+    )
+
+
 def follow(
     calibration: Calibration,
     readings: Iterable[Reading],
@@ -212,7 +256,9 @@ def follow(
     file = Source(source)
     tracks: dict[str | None, Track] = {}
     crossings: dict[str | None, _Crossing] = {}
+    repaired_later: set[str | None] = set()
     for reading in readings:
+        reading = _with_plain_values(reading)
         unit = reading.unit
         due = until is None or reading.cycle <= until
         if due:
@@ -223,9 +269,13 @@ def follow(
                 tracks[unit].add(reading)
             except InputError as error:
                 raise file.error(reading.line or None, str(error)) from None
-        if unit in tracks and not (
-            due and {"outlier", "bad_gauge"} & {*tracks[unit].latest.faults}
-        ):
+        if reading.event == "repair" and due:
+            crossings[unit] = _Crossing(calibration)
+        elif reading.event == "repair":
+            repaired_later.add(unit)  # what follows is another life than the one reported on
+        if unit not in tracks or unit in repaired_later:
+            continue
+        if not (due and {"outlier", "bad_gauge"} & {*tracks[unit].latest.faults}):
             crossings[unit].add(reading)
     if not tracks:
         raise file.error(None, "has no readings" + ("" if until is None else f" up to {until:g}"))

@@ -26,6 +26,7 @@ from hums_pf.ground.report.html.canvas import (
     say,
 )
 from hums_pf.ground.report.part.history import REGIME_PREFIX, OffsetAndGain, Point, Track
+from hums_pf.ground.report.part.trust import UNUSABLE
 from hums_pf.smc.measurement import MeasurementMap
 from hums_pf.support.arrays import Floats
 from hums_pf.support.display import figure as number
@@ -124,9 +125,13 @@ def _draw_readings(axes: Axes, track: Track, limits: tuple[float, float]) -> Non
                 clip_on=False,
             )
 
-    sound = [p for p in track.points if p.implied_damage is not None and not p.faults]
+    sound = [p for p in track.points if p.implied_damage is not None and not _is_set_aside(p)]
     draw(sound, "Reading", ".", GREY, 3.5 if len(sound) > 60 else 6)
-    draw(track.faulty, "Flagged", "x", RED, 5)
+    draw(list(filter(_is_set_aside, track.faulty)), "Flagged", "x", RED, 5)
+
+
+def _is_set_aside(point: Point) -> bool:
+    return not UNUSABLE.isdisjoint(point.faults)
 
 
 def density_figure(track: Track, size: Size = NARROW) -> Figure:

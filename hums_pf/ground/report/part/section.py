@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 
-from hums_pf.estimate import FLAGS
 from hums_pf.ground.report.html.canvas import responsive, svg
 from hums_pf.ground.report.html.markup import (
     Content,
@@ -22,7 +21,7 @@ from hums_pf.ground.report.html.markup import (
 )
 from hums_pf.ground.report.part import plots as part_plots
 from hums_pf.ground.report.part.history import MAX_EVENTS, Track
-from hums_pf.ground.report.part.trust import Trust, judge
+from hums_pf.ground.report.part.trust import TONES, Trust, causes, sentence, trust_in
 from hums_pf.support.display import figure, percent
 
 
@@ -43,18 +42,16 @@ class PartView:
         alert = self.track.latest.alert
         if self.stale:
             return f"stale, was {alert}", "unknown" if alert == "ok" else alert
-        unfounded = alert == "ok" and self.trust.tone == "warning"
+        unfounded = alert == "ok" and self.trust.tone != "ok"
         return alert, "unknown" if unfounded else alert
 
     @property
     def trust(self) -> Trust:
-        trust = judge(self.track)
+        trust = trust_in(self.track)
         reasons = [self.doubt] if self.doubt else []
         reasons += ["No reading is coming in, so use since then is not counted."] * self.stale
         if reasons and trust.tone == "ok":
-            trust = Trust(
-                "caution", "Not current" if self.stale else "Check the data", trust.reasons
-            )
+            trust = Trust("caution", "Not current" if self.stale else "Check", trust.reasons)
         return trust._replace(reasons=reasons + trust.reasons)
 
 
@@ -104,8 +101,26 @@ def headline(view: PartView, label: str = "Alert") -> Html:
             f"{level} interval: {figure(now.damage_lo)} to {figure(now.damage_hi)}",
             f"Hazard zone: {_extent(track, 0)}",
         ),
-        tile("Can the data be trusted?", trust.verdict, *trust.reasons[:4], tone=trust.tone),
+        _inspection_tile(track),
+        tile("Trust", trust.verdict, *trust.reasons[:3], tone=trust.tone),
     )
+
+
+def inspection(track: Track) -> str:
+    """The cycles until an inspection is due. Release 0.1.0 recorded none."""
+    if "inspect_in" not in track.row:
+        return "-"
+    return "Now" if track.row["inspect_in"] == 0 else life(track, track.row["inspect_in"])
+
+
+def _inspection_tile(track: Track) -> Content:
+    due = inspection(track)
+    basis = "By usage alone since the last gauge reading, whatever the sensor says."
+    if due == "-":
+        return None
+    if due == "Now":
+        return tile("Inspection due", due, basis, "Read a gauge.", tone="caution")
+    return tile("Inspection due in", with_unit(due, track.calibration.units.cycle), basis)
 
 
 def _risk(track: Track, share: float | None) -> str:
@@ -164,8 +179,8 @@ def details(view: PartView) -> Html:
             note=_map_note(track),
         ),
     )
-    events = [_flagged(track), _gauges(track), _alerts(track), _zones(track)]
-    return join([plots, packed(*events, *view.extra_cards)])
+    cards = (_standing, _flagged, _gauges, _maintenance, _alerts, _trust_changes, _zones)
+    return join([plots, packed(*(make(track) for make in cards), *view.extra_cards)])
 
 
 def _map_note(track: Track) -> str:
@@ -180,11 +195,36 @@ def _latest_only(count: int) -> str | None:
     return f"The latest {MAX_EVENTS} are listed." if count == MAX_EVENTS else None
 
 
+def _standing(track: Track) -> Content:
+    flags = track.latest.flags
+    ordered = dict.fromkeys([*causes(flags), *flags])
+    return card("Flags now", facts((flag, sentence(flag)) for flag in ordered)) if flags else None
+
+
+def _trust_changes(track: Track) -> Content:
+    rows = [
+        (figure(p.cycle, 8), badge(p.trust, TONES[p.trust]), ", ".join(causes(p.flags)))
+        for p in reversed(track.trust_changes)
+    ]
+    if not rows:
+        return None
+    listed = table((f"At ({track.calibration.units.cycle})", "Became", "Cause"), rows, "rlw")
+    return card("Changes of trust", listed, note=_latest_only(len(rows)))
+
+
+def _maintenance(track: Track) -> Content:
+    rows = [(figure(p.cycle, 8), p.event) for p in reversed(track.maintenance)]
+    if not rows:
+        return None
+    listed = table((f"At ({track.calibration.units.cycle})", "Event"), rows, "rw")
+    return card("Maintenance", listed, note=_latest_only(len(rows)))
+
+
 def _flagged(track: Track) -> Html:
     if not track.faulty:
         return card("Flagged readings", note=f"None of {track.readings:,}.")
     counts = facts(
-        (f"{flag}: {count:,}", FLAGS.get(flag)) for flag, count in track.fault_counts.most_common()
+        (f"{flag}: {count:,}", sentence(flag)) for flag, count in track.fault_counts.most_common()
     )
     rows = [
         (

@@ -1,28 +1,13 @@
-"""Whether a part's recent data can be trusted, and why not."""
+"""The Monitor's trust in a part's estimate, put in words."""
 
 from typing import NamedTuple
 
+from hums_pf.estimate import FLAG_TRUST, FLAGS, TRUSTS
 from hums_pf.ground.report.part.history import Track
-from hums_pf.support.display import counted, figure
+from hums_pf.support.display import counted
 
-_UNUSABLE = {"missing", "outlier", "stuck"}
-_STANDING_FAULTS = {
-    "stuck": "The sensor repeats one value.",
-    "damage_fell": "The readings fell and stayed low: suspect the sensor.",
-}
-_RECENT_EVENTS = {
-    "stuck": "The sensor was stuck",
-    "jump": "The readings jumped",
-    "drift": "The growth rate changed",
-    "gap": "There was a long gap",
-    "bad_gauge": "A gauge reading was unusable",
-    "bad_load": "A load was unusable",
-}
-_OUT_OF_RANGE = {
-    "beyond_map": "The reading lies past the ends of the calibrated map.",
-    "beyond_model": "The damage is outside the growth model's range.",
-}
-_FEW_READINGS = 3
+TONES = {"good": "ok", "check": "caution", "unreliable": "warning"}
+UNUSABLE = frozenset({"missing", "outlier", "stuck"})
 
 
 class Trust(NamedTuple):
@@ -31,26 +16,21 @@ class Trust(NamedTuple):
     reasons: list[str]
 
 
-def judge(track: Track) -> Trust:
-    """Only what the filter can see is judged: a wrong calibration may fit clean data well."""
-    recent = track.recent
-    flags = track.row["flags"]
-    unusable = sum(bool(_UNUSABLE.intersection(point.faults)) for point in recent)
-    tally = f"{len(recent) - unusable} of the last {counted(len(recent), 'reading')} usable."
-    grave = [text for flag, text in _STANDING_FAULTS.items() if flag in flags]
-    if grave or 2 * unusable >= len(recent):
-        return Trust("warning", "Do not rely on it", [*grave, tally])
-    doubts = [text for flag, text in _OUT_OF_RANGE.items() if flag in flags]
-    for flag, text in _RECENT_EVENTS.items():
-        if cycles := [point.cycle for point in recent if flag in point.faults]:
-            doubts.append(f"{text} at {figure(cycles[-1], 6)}.")
-    if _UNUSABLE.intersection(track.latest.faults):
-        doubts.append("The last reading was not usable.")
-    if track.gauges and track.gauges[-1].surprising:
-        at = figure(track.gauges[-1].cycle, 6)
-        doubts.append(f"The last gauge reading, at {at}, lay outside the expected band.")
-    if track.readings < _FEW_READINGS:
-        doubts.append("Too few readings to judge; the forecast rests on the calibration.")
-    if doubts or 5 * unusable > len(recent):
-        return Trust("caution", "Check the data", [*doubts, tally])
-    return Trust("ok", "No faults found", [tally])
+def trust_in(track: Track) -> Trust:
+    """The causes come first, the gravest at the top."""
+    now = track.latest
+    reasons = [sentence(flag) for flag in causes(now.flags)]
+    usable = sum(not UNUSABLE.intersection(point.faults) for point in track.recent)
+    reasons.append(f"{usable} of the last {counted(len(track.recent), 'reading')} usable.")
+    return Trust(TONES[now.trust], now.trust.capitalize(), reasons)
+
+
+def causes(flags: tuple[str, ...]) -> list[str]:
+    """The flags that lower trust."""
+    grades = {flag: TRUSTS.index(FLAG_TRUST.get(flag, "check")) for flag in flags}
+    return sorted((flag for flag in flags if grades[flag]), key=lambda flag: -grades[flag])
+
+
+def sentence(flag: str) -> str:
+    text = FLAGS.get(flag, f"a later release raised the flag {flag}")
+    return f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,39 @@
+"""What the flags of a replay ask the user to do, said once at its end."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from hums_pf.calibration import Calibration
+from hums_pf.estimate import FLAG_TRUST, FLAGS
+from hums_pf.logs import Reading
+from hums_pf.support.display import counted, figure
+
+# These leave trust good, but still call for something to be done.
+_REMINDERS = ("inspection_due", "load_off_plan", "repeated_gauge")
+
+
+@dataclass
+class _Seen:
+    first: Reading
+    rows: int = 0
+
+
+class FlagAdvice:
+    def __init__(self, calibration: Calibration) -> None:
+        self._nominal_load = calibration.load.nominal
+        self._seen: dict[str, _Seen] = {}
+
+    def add(self, reading: Reading, flags: list[str]) -> None:
+        for flag in flags:
+            self._seen.setdefault(flag, _Seen(reading)).rows += 1
+
+    def lines(self, reminders: bool) -> Iterator[str]:
+        """A line for each flag that lowered trust and, if asked, for each reminder."""
+        for flag, seen in self._seen.items():
+            if FLAG_TRUST[flag] == "good" and not (reminders and flag in _REMINDERS):
+                continue
+            where = f"{counted(seen.rows, 'row')}, first on line {seen.first.line}"
+            if flag == "bad_load" and seen.first.load is not None:
+                ratio = seen.first.load / self._nominal_load
+                where += f", where the load is {figure(ratio)} times the nominal"
+            yield f"{flag} ({where}): {FLAGS[flag]}."
