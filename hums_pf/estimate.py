@@ -70,6 +70,10 @@ _FLAGS = {
     ),
     "inspection_due": ("good", "by usage alone the part is due for inspection; read a gauge"),
     "repaired": ("good", "the part was repaired, so the damage starts afresh"),
+    "unknown_regime": (
+        "check",
+        "the reading was taken in a regime with no baseline and was not scored; fit one for it",
+    ),
 }
 FLAGS = {name: sentence for name, (_, sentence) in _FLAGS.items()}
 FLAG_BITS = {name: 1 << position for position, name in enumerate(FLAGS)}
@@ -148,6 +152,8 @@ class Estimate:
     details: Mapping[str, float | None] = field(default_factory=dict)  # the model's own figures
     trust: str = "good"
     inspect_in: float | None = None  # cycles until an inspection is due by usage alone
+    # What confirmed the onset of a health index: "" until then, and None without such an onset.
+    onset_indicator: str | None = None
 
     def __repr__(self) -> str:
         rul, low, high = (
@@ -169,6 +175,8 @@ class Estimate:
         # Last, so that the columns of the first release keep their places.
         row["trust"] = self.trust
         row["inspect_in"] = self.inspect_in
+        if self.onset_indicator is not None:
+            row["onset_indicator"] = self.onset_indicator
         return row
 
 

@@ -119,7 +119,7 @@ def _check(document: Mapping[str, Any], text: str, source: str) -> Calibration:
         "name": root.text("name"),
         "description": root.text("description", ""),
         "units": settings.read_units(root),
-        "measurement": read_measurement(root, scope.scale),
+        "measurement": read_measurement(root, scope.scale, model.load.nominal),
         "alert": settings.read_alert(root, prognosis.horizon),
         "filter": settings.read_filter(root),
         "correction": read_correction(root, model),

@@ -71,21 +71,33 @@ class FrontEndState:
         self._front_end = front_end
         self._alarm = Alarm(front_end.onset) if front_end.onset else None
         self._index = front_end.fusion if isinstance(front_end.fusion, HealthIndex) else None
-        self.onset_indicator: str | None = None  # the one that confirmed the onset of an index
+        self._indicator = ""
+
+    @property
+    def onset_indicator(self) -> str | None:
+        """The indicator that confirmed an index's onset, or "". None with no such onset rule."""
+        return self._indicator if self._index and self._alarm else None
 
     @property
     def waiting(self) -> bool:
         """True until the onset is confirmed; always False without an onset rule."""
         return self._alarm is not None and not self._alarm.raised
 
-    def feed(self, values: Sequence[float]) -> float | None:
-        """Take one reading and return its feature, or None if it is unusable."""
+    def feed(self, values: Sequence[float], load_scale: float = 1.0) -> float | None:
+        """Take one reading and return its feature, or None if it is unusable.
+
+        The onset rule sees the feature over `load_scale`, unless it is an index, whose threshold
+        of 0.5 holds at any load.
+        """
         feature = self._front_end.feature(values)
         if self._alarm and self.waiting:
             index = self._index
             standard = index.standardise(values) if index else ()
-            if self._alarm.update(feature, standard) and index:
-                self.onset_indicator = cause_of(self._alarm, index, standard)
+            judged = feature
+            if feature is not None and not index:
+                judged = None if math.isnan(load_scale) else feature / load_scale
+            if self._alarm.update(judged, standard) and index:
+                self._indicator = cause_of(self._alarm, index, standard)
         return feature
 
     def snapshot(self) -> dict[str, Any]:
@@ -93,8 +105,8 @@ class FrontEndState:
         saved = {"waiting": self.waiting, "recent": list(alarm.recent), "run_in": alarm.run_in_left}
         if alarm.lasting_hits:
             saved["lasting"] = [list(histories) for histories in alarm.lasting_hits]
-        if self.onset_indicator:
-            saved["indicator"] = self.onset_indicator
+        if self._indicator:
+            saved["indicator"] = self._indicator
         return saved
 
     def restore(self, saved: Mapping[str, Any]) -> None:
@@ -104,7 +116,7 @@ class FrontEndState:
         recent = saved.get("recent")
         run_in = saved.get("run_in", 0)
         lasting = saved.get("lasting", alarm.lasting_hits)
-        indicator = saved.get("indicator")
+        indicator = saved.get("indicator", "")
         if not (
             isinstance(waiting, bool)
             and isinstance(recent, list)
@@ -114,10 +126,10 @@ class FrontEndState:
             and 0 <= run_in <= (rule.run_in if rule else 0)
             and (rule or not waiting)
             and _has_shape(lasting, alarm.lasting_hits)
-            and indicator in (None, *self._front_end.columns)
+            and indicator in ("", *self._front_end.columns)
         ):
             raise InputError("the saved onset state does not fit this calibration's [onset] table")
-        self.onset_indicator = indicator
+        self._indicator = indicator
         if rule:
             alarm.recent.extend(recent)
             alarm.lasting_hits = [list(histories) for histories in lasting]

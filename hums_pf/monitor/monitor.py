@@ -183,6 +183,7 @@ class Monitor:
             details=self.details(),
             trust=trust,
             inspect_in=inspect_in,
+            onset_indicator=tracker.onset_indicator,
         )
 
     def _flags(

@@ -41,7 +41,9 @@ def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], 
     tracker.set_exhaustive(True)
     try:
         last = reading_of(scope.top + scope.scale, next(rows))
-        tracker.take_row(scope.horizon, last, 0.0, scope.start + scope.scale / 4)
+        # A feature that follows the load cannot be read at a load of zero.
+        load = nominal if calibration.measurement.load_exponent else 0.0
+        tracker.take_row(scope.horizon, last, load, scope.start + scope.scale / 4)
         forecast()
     finally:
         tracker.set_exhaustive(False)

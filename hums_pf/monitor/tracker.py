@@ -6,7 +6,6 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from hums_pf import portable
 from hums_pf.calibration.loading import Calibration
 from hums_pf.estimate import FLAG_BITS, DamageBand
 from hums_pf.filtering.correction_loop import CorrectionLoop
@@ -32,6 +31,7 @@ _MISSING, _GAP, _BAD_LOAD, _ZERO_LOAD, _OFF_PLAN = (
 _OUTLIER, _JUMP, _DRIFT, _GAUGE, _REPAIRED = (
     FLAG_BITS[name] for name in ("outlier", "jump", "drift", "gauge", "repaired")
 )
+_UNKNOWN_REGIME = FLAG_BITS["unknown_regime"]
 _CLOUD_MOVED = _JUMP | _DRIFT | _GAUGE | _REPAIRED
 _GAP_SHARE = 0.1  # of the horizon
 _LOAD_CHANGE = 1.05  # a change in the expected load factor that calls for an update of the alert
@@ -59,7 +59,6 @@ class Tracker:
         self._load = calibration.load
         self._last_load = (self._load.planned, self._load.planned_factor)
         self._gap = _GAP_SHARE * calibration.prognosis.horizon
-        self._torque_exponent = calibration.measurement.load_exponent
         self._filter = ParticleFilter(calibration, particles, key)
         self._fallback = Fallback(calibration, self._filter, key)
         self._forecaster = Forecaster(calibration, self._filter, key)
@@ -114,10 +113,12 @@ class Tracker:
 
         if is_new_cycle and load is not None:
             was_waiting = self.waiting
-            feature = self._feature(values, load)
-            if feature is None:
-                flags |= _MISSING
-            elif stuck := self._screen.check_stuck(feature, load):
+            scale = self._calibration.measurement.load_scale(load)
+            as_read = self._front_end.feed(values, scale) if self._front_end else values[0]
+            feature = math.nan if as_read is None else as_read / scale
+            if not -math.inf < feature < math.inf:
+                flags |= self._why_unusable(values)
+            elif stuck := self._screen.check_stuck(as_read or 0.0, load):
                 flags |= stuck
             elif not (was_waiting and self.waiting):
                 if self._evidence.gauge.held is not None:
@@ -171,13 +172,9 @@ class Tracker:
         unread = clock.age - accepted_at if accepted_at > 0.0 else clock.age
         return (0 if factor else _ZERO_LOAD) | (_GAP if unread > self._gap else 0)
 
-    def _feature(self, values: tuple[float, ...], load: float) -> float | None:
-        """The row's feature as it would be under the nominal load, or None if it is unusable."""
-        feature = self._front_end.feed(values) if self._front_end else values[0]
-        if feature is not None and self._torque_exponent:
-            scale = portable.power(load / self._load.nominal, self._torque_exponent)
-            feature = feature / scale if 0.0 < scale < math.inf else None
-        return feature if feature is not None and -math.inf < feature < math.inf else None
+    def _why_unusable(self, values: tuple[float, ...]) -> int:
+        front_end = self._calibration.front_end
+        return _UNKNOWN_REGIME if front_end and front_end.in_unknown_regime(values) else _MISSING
 
     def _follow_start(self) -> None:
         """A log that begins in mid-life has no gauge reading, so usage counts from where the
@@ -286,6 +283,10 @@ class Tracker:
     def waiting(self) -> bool:
         """True while the part is healthy and the prognosis has not begun."""
         return self._front_end is not None and self._front_end.waiting
+
+    @property
+    def onset_indicator(self) -> str | None:
+        return self._front_end.onset_indicator if self._front_end else None
 
     @property
     def sensor_suspect(self) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from hums_pf import portable
 from hums_pf.config.section import Section, read_dof
 from hums_pf.support.curve import Curve
 
@@ -45,6 +46,14 @@ class Measurement:
     gauge_sd: float
     gauge_falls_from: float | None
     load_exponent: float = 0.0  # the feature goes as this power of the load
+    reference_load: float = 1.0  # at which it is h(damage)
+
+    def load_scale(self, load: float) -> float:
+        """The feature under `load` over h(damage). NaN where no reading could be used."""
+        if not self.load_exponent:
+            return 1.0
+        scale = portable.power(load / self.reference_load, self.load_exponent) if load else 0.0
+        return scale if 0.0 < scale < math.inf else math.nan
 
     def damage_of_gauge(self, gauge: float) -> float:
         return gauge if self.gauge_falls_from is None else self.gauge_falls_from - gauge
@@ -69,7 +78,7 @@ def _read_map(table: Section) -> MeasurementMap:
     return MeasurementMap(damage, feature, beyond)
 
 
-def read_measurement(root: Section, scale: float) -> Measurement:
+def read_measurement(root: Section, scale: float, nominal_load: float = 1.0) -> Measurement:
     """`scale` is the damage of a whole life, from which the defaults are taken."""
     table = root.section("measurement")
     falls = "gauge_falls_from" in table
@@ -85,4 +94,5 @@ def read_measurement(root: Section, scale: float) -> Measurement:
         gauge_sd=table.number("gauge_sd", 0.005 * scale, at_least=1e-30),
         gauge_falls_from=table.number("gauge_falls_from") if falls else None,
         load_exponent=table.number("load_exponent", 0.0, at_least=-10, at_most=10),
+        reference_load=table.number("reference_load", nominal_load, above=0),
     )

@@ -263,6 +263,12 @@ MEAN_OF_TWO = math.sqrt((0.05**2 + 0.15**2 * (1 + math.exp(-2))) / 2)
 AT_DOUBLE_LOAD = estimated("damage", rows=[(0, 5.2 * 2**0.5, 2.0)])
 READINGS = [
     Case("measurement.load_exponent", 0.5, AT_DOUBLE_LOAD, 5.16, UNSURE, 0.003),
+    Case(
+        "measurement.reference_load",
+        2.0,
+        AT_DOUBLE_LOAD,
+        base=document(UNSURE, measurement={"load_exponent": 0.5}),
+    ),
     Case("measurement.sd", 0.3, SD_READ, sd_given(0.3), UNSURE),
     Case("measurement.relative_sd", 0.04, SD_READ, sd_given(math.hypot(0.1, 0.2)), UNSURE),
     Case("measurement.resolution", 0.6, SD_READ, sd_given(math.hypot(0.1, 0.6 / 12**0.5)), UNSURE),

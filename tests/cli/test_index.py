@@ -125,3 +125,11 @@ def test_regimes_in_words_and_numbers_and_the_indicator_behind_an_alarm(tmp_path
     assert [row["cycle"] for row in rows if row["unknown_regime"]] == [250]
     assert (rows[250]["feature"], rows[-1]["indicator"], rows[-1]["load"]) == (None, "a", 0.9)
     assert "raised by a" in done.stderr
+
+
+def test_a_repair_ends_the_alarm_at_once_and_is_passed_on(index):
+    data = "a,b,event\n" + "99,30,\n" * 6 + "10,3,repair\n"
+    rows = jsonl(
+        run_cli("index", "apply", "-", "--index", index, "--format=jsonl", input=data).stdout
+    )
+    assert [(row["alarm"], row["event"]) for row in rows[-2:]] == [(True, None), (False, "repair")]

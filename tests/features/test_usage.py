@@ -80,6 +80,7 @@ def test_a_doubtful_trace_is_pointed_out():
     [
         ("cycle,torque\n2,0\n1,5\n", "line 3: cycle 1 comes after 2"),
         ("a,b\n1,2\n", "--torque-column"),
+        ("cycle\n1\n2\n", "no column 'torque'"),
     ],
 )
 def test_a_wrong_trace_is_refused(trace, message):

@@ -14,7 +14,7 @@ from hums_pf.features.index.fit import DEFAULT_FALSE_ALARM, fit_index
 from hums_pf.health.fusion import KINDS
 from hums_pf.logs import LogColumns, Reading, read_log
 from hums_pf.support.arrays import Floats
-from tools.validation import health_index, records
+from tools.validation import health_index, records, torque
 from tools.validation.markdown import percent, print_header, print_row
 
 BEARING_COLUMNS = ("h_rms_g", "h_kurtosis", "h_peak_g", "v_rms_g", "v_kurtosis", "v_peak_g")
@@ -116,6 +116,8 @@ def run(data: Path) -> None:
     _simulated_table()
     print()
     gearbox_met = records.print_tables(data)
+    print()
+    torque.print_table()
     print()
     index_met = health_index.print_tables(data)
     print()

@@ -220,6 +220,8 @@ def _apply(args: argparse.Namespace) -> None:
             if reading.unit not in followers:
                 followers[reading.unit] = IndexFollower(index, rule)
             follower = followers[reading.unit]
+            if reading.event == "repair":
+                follower.repair()
             values = (*indicators, *map(Condition.value_of, index.conditions, conditions))
             try:
                 feature, alarm = follower.update(reading.cycle, values)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from hums_pf.errors import InputError
 from hums_pf.tables import Column, Row, Table, TableOptions, open_table
 
+_NOT_TORQUE = Column("cycle", "--torque-column", ("unit", "time"))  # even as the only column
 _AIRBORNE = 2.0  # times the ground's limit: torque that hovers about that limit is no flight
 
 
@@ -37,7 +38,7 @@ def read_traces(
     named = [name for name in (columns.torque, columns.cycle, columns.unit) if name]
     with open_table(path, named, options, [columns.unit or "unit"]) as table:
         torque_at = 0
-        if len(table.columns) > 1 or columns.torque:
+        if len(table.columns) > 1 or columns.torque or table.find(_NOT_TORQUE) is not None:
             aliases = () if columns.torque else ("load",)
             torque_at = table.index(Column(columns.torque or "torque", "--torque-column", aliases))
         cycle_at = _optional(table, columns.cycle, "cycle")

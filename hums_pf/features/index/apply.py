@@ -63,6 +63,10 @@ class IndexFollower:
             self._moved_the_other_way = self._mirrored.update(self._feature(mirror))
         return feature, raised
 
+    def repair(self) -> None:
+        """The damage was removed, so the alarm starts afresh, as it does on board."""
+        self._alarm = Alarm(self._alarm.rule)
+
     def _feature(self, standard: Sequence[float]) -> float | None:
         feature = self._index.of_standard(standard)
         return feature if math.isfinite(feature) else None

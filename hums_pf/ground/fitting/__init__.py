@@ -28,9 +28,11 @@ from threadpoolctl import threadpool_limits
 from hums_pf.calibration import Calibration
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.correction_loop import add_loop
+from hums_pf.ground.fitting.prepare.load_effect import find_load_effect
 from hums_pf.ground.fitting.selection.verdict import warn_of_large_error
 from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
+from hums_pf.ground.fitting.writing.load_effect_keys import put_load_effect
 from hums_pf.ground.life_ends import with_cut_runs_unfailed
 from hums_pf.ground.runs import Fleet
 from hums_pf.support.display import counted
@@ -107,10 +109,15 @@ def _draft(fleet: Fleet, settings: Settings) -> Draft:
             f"--model {settings.model} takes one feature column; combine several with "
             "`hums-pf index fit`"
         )
+    # A principal component has no zero, so it cannot be a power of the load.
+    load_effect = find_load_effect(fleet) if len(fleet.names.features) == 1 else None
+    fleet = load_effect.removed_from(fleet) if load_effect else fleet
     draft: Draft = _fitter(settings.model).fit(fleet, settings)
     if settings.options["correction_loop"]:
         add_loop(draft, fleet, settings)
     warn_of_large_error(draft, fleet)
+    if load_effect:
+        put_load_effect(draft, load_effect, fleet)
     return draft
 
 
