@@ -14,6 +14,7 @@ from concurrent.futures import Future
 from typing import Any
 
 import serial
+from serial.urlhandler import protocol_loop
 
 from firmware_bridge.messages import BridgeError
 
@@ -135,7 +136,8 @@ class SerialPort:
             self.name, self.baud, timeout=0, exclusive=True, dsrdtr=not self._dtr, do_not_open=True
         )
         if not self.name.lower().startswith("rfc2217:"):  # which has no write timeout
-            port.write_timeout = 0 if "://" not in self.name else 1
+            # loop:// takes a timeout of 0 to mean that every write is late.
+            port.write_timeout = 1 if isinstance(port, protocol_loop.Serial) else 0
         return port
 
     def _opened(self) -> Any:

@@ -92,8 +92,7 @@ class Announcer:
                 self._socket.publish(self._fields(part))
 
     def _part_on(self, route: Route) -> MonitoredPart | None:
-        number = self._lines.number_of(*route)
-        return None if number is None else self._parts.heard.get(number)
+        return self._parts.last_heard(self._lines.number_of(*route))
 
     def _report(self, route: Route, part: MonitoredPart | None) -> None:
         tag = self._queries[route]

@@ -58,8 +58,11 @@ class DiskWriter:
         self._outstanding += 1
         self._jobs.put(_Job(work, then))
 
-    def collect(self) -> bool:
-        """Follow up the work that has ended, and say whether there was any."""
+    def collect(self, retry: bool = True) -> bool:
+        """Follow up the work that has ended, and say whether there was any.
+
+        Without `retry`, what has failed is not tried again, so that the work comes to an end.
+        """
         with contextlib.suppress(BlockingIOError):
             os.read(self.wake, 4096)
         has_news = bool(self._done)
@@ -71,7 +74,8 @@ class DiskWriter:
             self._moved_at = time.monotonic()
             then(result)
         for waiting in list(self.queues):
-            waiting.flush()
+            if retry or not waiting.trouble:
+                waiting.flush()
         return has_news
 
     def wait(self, timeout: float) -> None:
@@ -81,7 +85,7 @@ class DiskWriter:
         """Wait until all is written, or has failed."""
         while self.is_busy:
             self.wait(_RETRY_SECONDS)
-            self.collect()
+            self.collect(retry=False)
 
     def close(self) -> None:
         self._jobs.put(None)
@@ -103,15 +107,16 @@ class _Job(NamedTuple):
 
 def _attempt(work: Callable[[], object]) -> Result | BaseException:
     start = time.perf_counter()
+    failure = None
     try:
         work()
     except OSError as error:
-        return Result(0.0, f"cannot write {error.filename}: {error.strerror}")
+        failure = f"cannot write {error.filename}: {error.strerror}"
     except HumsError as error:
-        return Result(0.0, str(error))
+        failure = str(error)
     except BaseException as error:  # a fault in the program, which must end the loop too
         return error
-    return Result(time.perf_counter() - start)
+    return Result(time.perf_counter() - start, failure)
 
 
 class WriteQueue(Generic[Item]):
@@ -154,7 +159,8 @@ class WriteQueue(Generic[Item]):
     def _follow_up(self, result: Result) -> None:
         self.trouble = result.failure
         if result.failure:
-            self._retry_at = time.monotonic() + _RETRY_SECONDS
+            # A file that is slow to fail must leave the others at least half of the time.
+            self._retry_at = time.monotonic() + max(_RETRY_SECONDS, result.seconds)
         else:
             for _ in range(min(self._in_hand, len(self._waiting))):
                 _, then = self._waiting.popleft()

@@ -2,11 +2,11 @@
 
 import os
 import time
-from collections import Counter
 from pathlib import Path
 
 from firmware_bridge.link import HostLink
-from firmware_bridge.messages import Condition, Outcome
+from firmware_bridge.messages import Condition
+from hums_pf.onboard.acknowledger import Acknowledger
 from hums_pf.onboard.announcer import Announcer
 from hums_pf.onboard.disk_writer import DiskWriter, Result
 from hums_pf.onboard.display.console import Console
@@ -16,12 +16,6 @@ from hums_pf.onboard.parts import Parts
 from hums_pf.onboard.state.status import ServiceStatus, status_line, write_status
 from hums_pf.support.display import counted
 
-_OUTCOME_COUNTERS = {
-    Outcome.RECORDED: "recorded",
-    Outcome.REPEAT: "repeats",
-    Outcome.REFUSED: "refused",
-    Outcome.UNKNOWN_CHANNEL: "unknown_channel",
-}
 _SPACE_CHECK_SECONDS = 5.0
 _UNREADABLE_BYTES = 2000  # more than the longest frame, so one should have come through
 _MAX_NAMED = 5
@@ -38,6 +32,7 @@ class HealthReport:
         lines: Lines,
         disk: DiskWriter,
         announcer: Announcer,
+        acknowledger: Acknowledger,
         console: Console,
         min_free_mb: float,
     ) -> None:
@@ -49,18 +44,14 @@ class HealthReport:
         self._announcer = announcer
         self._console = console
         self._min_free_mb = min_free_mb
-        self._counts = Counter(dict.fromkeys((*_OUTCOME_COUNTERS.values(), "unanswered"), 0))
-        self._counts.update(status.counters)
+        self._acknowledger = acknowledger
+        self._counted_before = dict(status.counters)
         self._was_failing = False
         self._closed_ports: set[str] = set()
         self._space_trouble: str | None = None
         self._check_space_at = 0.0
         self._written = b""
         self._is_writing = False
-
-    def count(self, outcome: Outcome | None) -> None:
-        """None is a reading that was left unanswered."""
-        self._counts["unanswered" if outcome is None else _OUTCOME_COUNTERS[outcome]] += 1
 
     def update(self, part: MonitoredPart) -> None:
         status = self.status
@@ -89,7 +80,8 @@ class HealthReport:
         in_use = {part.record.identity for part in self._parts}
         for identity in status.in_memory.keys() - in_use:
             del status.in_memory[identity]
-        counters = self._counts.copy()
+        counters = self._acknowledger.counts.copy()
+        counters.update(self._counted_before)
         counters.update(self._lines.counters())
         status.counters = dict(counters)
         troubles = [

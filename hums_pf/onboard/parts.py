@@ -14,15 +14,13 @@ from hums_pf.onboard.state.checkpoint import JournalProgress
 from hums_pf.onboard.state.folder import StateFolder
 from hums_pf.onboard.state.journal import header_line
 from hums_pf.onboard.state.journal_writer import Tail
-from hums_pf.onboard.state.record import PartRecord, Setup, new_record
+from hums_pf.onboard.state.record import PartRecord, Place, Setup, new_record
 from hums_pf.onboard.state.recovery import new_monitor, recover, recover_what_is_left
 from hums_pf.onboard.state.refusals import Refusal, read_refusals, set_aside_since
 
 MAX_PARTS = 512
 _REHEARSALS = 3
 _REHEARSAL_SECONDS = 0.1
-
-Place = tuple[int, str | None]  # a channel and a unit
 
 
 class Opened(NamedTuple):
@@ -34,8 +32,7 @@ class Opened(NamedTuple):
 class Parts:
     """`setups` are by channel number. A unit named on a channel gets a record of its own.
 
-    `heard` has each channel's part that was heard last, which alone reports there. `order` is
-    that of the latest reading in the folder.
+    `heard` has each channel's part that was heard last, which alone reports there.
     """
 
     def __init__(
@@ -59,14 +56,28 @@ class Parts:
             for checksum, setup in distinct.items()
         }
         refusals = self._refusals()
-        self.order = max((refusal.order or 0 for refusal in refusals), default=0)
+        self._order = max((refusal.order or 0 for refusal in refusals), default=0)
         opened = [self._open(record, refusals) for record in folder.active]
         for each in opened:
             self._require_same_setup(each.part)
-        self.replace(range(0), opened)
+        self.replace((), opened)
 
     def __iter__(self) -> Iterator[MonitoredPart]:
         return iter(self._by_place.values())
+
+    def next_order(self) -> int:
+        self._order += 1
+        return self._order
+
+    def hear(self, number: int, unit: str | None) -> MonitoredPart | None:
+        """As `find`, for a reading that has just come."""
+        part = self.find(number, unit)
+        if part is not None:
+            self.heard[number] = part
+        return part
+
+    def last_heard(self, number: int | None) -> MonitoredPart | None:
+        return None if number is None else self.heard.get(number)
 
     def find(self, number: int, unit: str | None) -> MonitoredPart | None:
         """The part, begun if it is new. None if no calibration is given for its channel."""
@@ -105,7 +116,7 @@ class Parts:
         for record in self._folder.active:
             if record.channel not in channels:
                 continue
-            part = self._by_place.get((record.channel, record.unit))
+            part = self._by_place.get(record.place)
             if part and part.is_as_stored(record):
                 opened.append(Opened(part, _last_order(part, refusals), []))
                 continue
@@ -122,12 +133,12 @@ class Parts:
             self.heard.pop(place[0], None)
         for part, order, notes in sorted(opened, key=lambda each: each.order):
             record = part.record
-            self._by_place[record.channel, record.unit] = part
+            self._by_place[record.place] = part
             self.heard[record.channel] = part
-            self.order = max(self.order, order)
+            self._order = max(self._order, order)
             for note in notes:
                 self._say(f"{record.name}: {note}")
-            before = old.get((record.channel, record.unit))
+            before = old.get(record.place)
             if before is not part and not part.damage:
                 part.queue.add(None)  # which opens its files, and makes the repairs
             if before:
@@ -153,7 +164,7 @@ class Parts:
 
     def _begin(self, number: int, unit: str | None, *unused: PartRecord) -> MonitoredPart:
         setup = self._setups[number]
-        record = new_record(number, unit, setup, self.order)
+        record = new_record(number, unit, setup, self._order)
         fields = self._fields[setup.calibration.checksum]
         header = header_line(fields)
         tail = Tail(len(header), {0: header})

@@ -18,12 +18,16 @@ from firmware_bridge.codec import MAX_FEATURES, MAX_FRAME_BYTES, FrameDecoder, e
 from firmware_bridge.messages import (
     AckMessage,
     BridgeError,
+    Condition,
     EstimateMessage,
     LinkCounters,
     Outcome,
+    QueryMessage,
     ReadingMessage,
+    ReportMessage,
     Status,
     Tag,
+    Trust,
 )
 from tools.endurance.fuzz import CODEC, SMALL_BOARD, fuzz
 
@@ -31,6 +35,7 @@ READING = ReadingMessage(Tag(0, 0xCAFE0001, 7), 36.0, (1.5,), load=1.0)
 ESTIMATE = EstimateMessage(
     READING.tag, Status.CAUTION, Status.CAUTION, 0, 36.0, 2.0, 1.75, 2.25, 640, 400, math.inf, 0.0
 )
+REPORT = ReportMessage(ESTIMATE, Trust.CHECK, Condition.OLD, 0, 45.0, 120.0)
 needs_compiler = pytest.mark.skipif(
     not shutil.which("cc") or platform.machine() != "x86_64", reason="needs a native C compiler"
 )
@@ -90,10 +95,19 @@ def test_replies_are_the_documented_bytes():
     assert FrameDecoder().feed(encode(ack) + encode(ESTIMATE)) == [ack, ESTIMATE]
 
 
+def test_a_query_and_a_report_are_the_documented_bytes():
+    query, report = QueryMessage(READING.tag), REPORT._replace(more_flags=1 << 31)
+    assert encode(query) == framed(struct.pack("<BBBIH", 1, 4, *query.tag))
+    fields = (*query.tag, *ESTIMATE[1:], *report[1:])
+    assert encode(report) == framed(struct.pack("<BBBIHBBI8dBHIdd", 1, 5, *fields))
+    assert FrameDecoder().feed(encode(query) + encode(report)) == [query, report]
+
+
 def test_the_manuals_worked_examples_are_what_the_codec_sends():
     manual = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
     frames = re.findall(r"^frame +((?:[0-9a-f]{2}\s+)+)", manual, re.M)
     expected = [READING, ESTIMATE, AckMessage(READING.tag, Outcome.RECORDED)]
+    expected += [QueryMessage(READING.tag), REPORT]
     assert [bytes.fromhex(frame) for frame in frames] == [encode(each) for each in expected]
 
 

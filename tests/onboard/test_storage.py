@@ -118,6 +118,24 @@ def test_a_journal_that_cannot_grow_stops_no_other_and_no_estimate(aircraft):
     assert aircraft.history("--channel", 0) == aircraft.replayed(log)
 
 
+def test_a_disk_that_fails_slowly_holds_up_neither_the_start_nor_the_stop(aircraft):
+    channels = [f"--channel={number}=uh60-carrier-plate" for number in (1, 2, 3)]
+    aircraft.power_on(*channels)
+    failing = """
+import os, time
+def fail(_):
+    time.sleep(0.15)
+    raise OSError(5, "Input/output error")
+os.fsync = fail
+"""
+    aircraft.power_on(*channels, prelude=failing)
+    assert (
+        aircraft.board.exchange(aircraft.board.reading(worn(1, 1)[0]), Estimate).status == WARNING
+    )
+    aircraft.service.stop()
+    assert "stopping with 1 readings not recorded" in aircraft.service.messages
+
+
 @pytest.fixture
 def unprivileged():
     """An aircraft whose state folder and port belong to another user."""

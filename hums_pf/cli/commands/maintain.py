@@ -121,7 +121,7 @@ def _chosen(args: argparse.Namespace) -> Part:
 def _again(part: Part, parts: list[Part]) -> Part:
     """The same part, as it is now that the folder is ours."""
     for each in parts:
-        if (each.record.channel, each.record.unit) == (part.record.channel, part.record.unit):
+        if each.record.place == part.record.place:
             return each
     raise InputError(f"{part.name} has just been moved or replaced; nothing was done")
 

@@ -42,7 +42,7 @@ hums-pf state replace --state state --channel 0
 """
 _LATEST = ("cycle", "damage", "rul", "rul_lo", "rul_hi", "p_fail_soon", "flags")
 _REFUSED_TABLE = ("time", "channel", "cycle", "features", "load", "gauge", "reason")
-_STATUS_TABLE = ("record", "channel", "status", *_LATEST[:5], "trust", "readings")
+_STATUS_TABLE = ("record", "channel", "status", *_LATEST[:5], "last_alert", "readings")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -101,7 +101,9 @@ def _status(args: argparse.Namespace) -> None:
     rows = [_status_row(state, part, any_units) for part in parts]
     if any_units and args.format == "table":  # a table takes its widths from the first row
         rows[0]["unit"] = rows[0]["unit"].ljust(max(len(row["unit"]) for row in rows))
-    write_rows(rows, args.format, (*_STATUS_TABLE, "worst_ms", "overruns", "conditions", "flags"))
+    write_rows(
+        rows, args.format, (*_STATUS_TABLE, "worst_ms", "overruns", "trust", "conditions", "flags")
+    )
     if args.format == "table":
         counters = ", ".join(f"{name} {count:,}" for name, count in state.counters.items() if count)
         print(f"service: {printable(state.trouble or 'running') if state.running else 'stopped'}")

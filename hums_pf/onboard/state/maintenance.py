@@ -111,9 +111,7 @@ def move(
     source = part.folder
     there = view(target).active
     name = part_name(channel, unit)
-    namesakes = [
-        each for each in there if (each.record.channel, each.record.unit) == (channel, unit)
-    ]
+    namesakes = [each for each in there if each.record.place == (channel, unit)]
     if part.latest is None:
         raise InputError(f"{part.name} has no readings, so there is nothing to move")
     if target is source and part.record in (each.record for each in namesakes):

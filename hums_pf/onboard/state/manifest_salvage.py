@@ -13,9 +13,8 @@ from hums_pf.onboard.state.checkpoint import read_checkpoint
 from hums_pf.onboard.state.files import replace_file
 from hums_pf.onboard.state.folder import MANIFESTS, write_manifest
 from hums_pf.onboard.state.journal import surviving_entries
-from hums_pf.onboard.state.record import RECORD_KEYS, PartRecord, Setup, new_record
+from hums_pf.onboard.state.record import RECORD_KEYS, PartRecord, Place, Setup, new_record
 
-Place = tuple[int, str | None]  # a channel and a unit
 _RECORD_START = re.compile(r'\{"number":')
 _SEED_AND_PARTICLES = re.compile(rb'"seed":(\d+),"particles":(\d+)')  # in a snapshot's header
 
@@ -96,10 +95,10 @@ def _agree(remembered: PartRecord, found: PartRecord, path: Path) -> bool:
 
 
 def _one_in_each_place(records: list[PartRecord]) -> list[PartRecord]:
-    newest = {(each.channel, each.unit): each for each in records if not each.retired}
+    newest = {each.place: each for each in records if not each.retired}
     return [
         each
-        if each.retired or newest[each.channel, each.unit] is each
+        if each.retired or newest[each.place] is each
         else replace(each, retired="a later record has its place")
         for each in records
     ]

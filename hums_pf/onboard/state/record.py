@@ -9,6 +9,7 @@ from hums_pf.onboard.key_map import KeyMap
 if TYPE_CHECKING:
     from hums_pf.calibration import Calibration
 
+Place = tuple[int, str | None]  # a channel and a unit; one record at a time is in use there
 RECORD_KEYS = KeyMap(
     number="number",
     channel="channel",
@@ -49,6 +50,10 @@ class PartRecord:
     offset: float = 0.0  # added to the cycles that the board sends
     first_order: int = 0  # readings set aside up to this order were an earlier part's
     moved: bool = False  # it came here with a calibration of its own
+
+    @property
+    def place(self) -> Place:
+        return self.channel, self.unit
 
     @property
     def name(self) -> str:

@@ -141,7 +141,7 @@ def set_aside_since(
     return [
         refusal
         for refusal in refusals
-        if (refusal.channel, refusal.unit) == (record.channel, record.unit)
+        if (refusal.channel, refusal.unit) == record.place
         and refusal.has_record
         and is_later(refusal)
     ]

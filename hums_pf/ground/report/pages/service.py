@@ -85,6 +85,8 @@ def _view(part: Part) -> _Followed:
         if not (entry.action and received):
             received = entry.time
     doubts = [doubt for condition, doubt in _DOUBTS.items() if condition in part.conditions]
+    if part.estimate and part.estimate["alert"] != track.latest.alert:
+        doubts.append(f"The service's newest estimate, not shown, is {part.estimate['alert']}.")
     is_stale = bool(doubts) or not part.is_current
     view = PartView(part.name[:1].upper() + part.name[1:], track, stale=is_stale)
     view.heard_at = datetime.fromtimestamp(received, UTC)
