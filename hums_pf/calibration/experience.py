@@ -78,6 +78,10 @@ class Experience:
     spread_alone: float  # with every further column missing
     regression: Regression
 
+    @property
+    def column_names(self) -> tuple[str, ...]:
+        return (self.feature_column, *(column.name for column in self.columns))
+
 
 def read_experience(root: Section, hazards: Sequence[Hazard]) -> Experience | None:
     if "experience" not in root:

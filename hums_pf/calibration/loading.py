@@ -10,6 +10,7 @@ from typing import Any
 
 from hums_pf.calibration import settings
 from hums_pf.calibration.correction import Correction, read_correction
+from hums_pf.calibration.experience import Experience, read_experience
 from hums_pf.calibration.hazard import Hazard, read_hazards
 from hums_pf.calibration.pace import Pace, read_pace
 from hums_pf.calibration.shipped import shipped_names, shipped_path
@@ -50,6 +51,7 @@ class Calibration:
     deadline_ms: float
     pace: Pace
     inspection_risk: float
+    experience: Experience | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         zones = ", ".join(f"{zone.name} at {zone.median:g}" for zone in self.hazards)
@@ -79,7 +81,9 @@ class Calibration:
     @property
     def feature_columns(self) -> tuple[str, ...]:
         """The values that each reading must supply, in order."""
-        return self.front_end.columns if self.front_end else ("feature",)
+        if self.front_end and self.front_end.fusion:
+            return self.front_end.columns
+        return self.experience.column_names if self.experience else ("feature",)
 
 
 def load_calibration(name_or_path: str | os.PathLike[str]) -> Calibration:
@@ -128,6 +132,7 @@ def _check(document: Mapping[str, Any], text: str, source: str) -> Calibration:
         "deadline_ms": service.number("deadline_ms", 100.0, above=0),
         "pace": read_pace(root, model, hazards[0].median),
         "inspection_risk": inspection.number("risk", 0.01, above=0, at_most=0.5),
+        "experience": read_experience(root, hazards),
     }
     root.finish()
     canonical = json.dumps(_as_floats(document), sort_keys=True)

@@ -133,7 +133,7 @@ class RateDynamics(Dynamics):
             super().advance(course, load_factor, key)
             return
         self._settings[growth.WALK_SD] = self.walk_sd
-        self._model.fill_rate(course.state[0], self._row[growth.RATE], self._scratch)
+        self.fill_rate(course.state, course.state[0], self._row[growth.RATE])
         if self._model.process.dof:
             course.span.fill(course.length)
         self._draw(course, key, bridges=False)
@@ -146,7 +146,7 @@ class RateDynamics(Dynamics):
         if model.ageing:
             point = np.subtract(course.age + course.length, course.left, out=self._point)
         self._settings[growth.WALK_SD] = self.walk_sd
-        model.fill_rate(point, row[growth.RATE], self._scratch)
+        self.fill_rate(course.state, point, row[growth.RATE])
         model.fill_reach(point, row[growth.REACH])
         spare = self.most_strides(course) - 1 - index
         shortest = course.length * _SHORTEST[-1 - min(spare, _STRIDES - 1)] if spare else math.inf
@@ -164,7 +164,7 @@ class RateDynamics(Dynamics):
             course.span,
             self._midpoint,
         )
-        model.fill_rate(self._midpoint, row[growth.MID_RATE], self._scratch)
+        self.fill_rate(course.state, self._midpoint, row[growth.MID_RATE])
         self._draw(course, key, bridges=self._fades or self.walk_sd > 0)
         return growth.take_stride(
             course.state,
@@ -176,6 +176,10 @@ class RateDynamics(Dynamics):
             course.spread,
             course.noise != "none",
         )
+
+    def fill_rate(self, state: Doubles, point: Doubles, rate: Singles) -> None:
+        """The law at each particle's `point`. A subclass may let it depend on the state too."""
+        self._model.fill_rate(point, rate, self._scratch)
 
     def _draw(self, course: Course, key: int, *, bridges: bool) -> None:
         row = self._row

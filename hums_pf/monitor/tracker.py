@@ -20,6 +20,7 @@ from hums_pf.kernels import keys
 from hums_pf.monitor import saved_fields
 from hums_pf.prognosis.alert import AlertLatch
 from hums_pf.prognosis.distribution import RulDistribution
+from hums_pf.prognosis.experience.forecaster import CorrectedForecaster, Moment
 from hums_pf.prognosis.forecaster import Forecaster
 from hums_pf.prognosis.future_load import FutureLoad, LoadAverage
 from hums_pf.prognosis.second_opinion import SecondOpinion
@@ -32,6 +33,7 @@ _OUTLIER, _JUMP, _DRIFT, _GAUGE, _REPAIRED = (
     FLAG_BITS[name] for name in ("outlier", "jump", "drift", "gauge", "repaired")
 )
 _UNKNOWN_REGIME = FLAG_BITS["unknown_regime"]
+_SET_ASIDE = _OUTLIER | FLAG_BITS["stuck"]
 _CLOUD_MOVED = _JUMP | _DRIFT | _GAUGE | _REPAIRED
 _GAP_SHARE = 0.1  # of the horizon
 _LOAD_CHANGE = 1.05  # a change in the expected load factor that calls for an update of the alert
@@ -67,6 +69,11 @@ class Tracker:
         )
         correction = calibration.correction
         self._loop = CorrectionLoop(correction, self._filter) if correction else None
+        self._experience = None
+        if calibration.experience:
+            self._experience = CorrectedForecaster(
+                calibration.experience, self._forecaster, calibration.prognosis.horizon, particles
+            )
         self._forget_rows()
 
     def _forget_rows(self) -> None:
@@ -79,6 +86,8 @@ class Tracker:
         self._front_end = calibration.front_end.start() if calibration.front_end else None
         self._latch = AlertLatch()
         self._fallback.drop()
+        if self._experience:
+            self._experience.restart()
         self._evidence = Evidence()
         parts = (self._filter, self._fallback, self._evidence)
         self._screen = ReadingScreen(calibration, *parts)
@@ -108,6 +117,8 @@ class Tracker:
 
         if event == "sensor":
             self._evidence.sensor.replace()
+            if self._experience:
+                self._experience.set_aside()
         elif event == "repair":
             flags |= self._repair(key)
 
@@ -132,6 +143,8 @@ class Tracker:
                     self._follow_start()
                 if self._loop:
                     self._correct_alpha(self._loop, feature, verdict)
+            if self._experience and not self.waiting:
+                self._experience.read(math.nan if flags & _SET_ASIDE else feature, values[1:])
 
         if gauge is not None:
             flags |= self._take_gauge(gauge, key)
@@ -167,6 +180,8 @@ class Tracker:
             self._fallback.filter.advance(age, cycles, factor, key + keys.SECOND_CLOUD, dormant)
         if self._loop:
             self._loop.advance(age, cycles, 0.0 if dormant else factor, key)
+        if self._experience:
+            self._experience.advance(cycles * factor)
         clock.advance(cycle - position.began, factor, dormant=dormant)
         accepted_at = self._evidence.levels.accepted_age
         unread = clock.age - accepted_at if accepted_at > 0.0 else clock.age
@@ -208,6 +223,8 @@ class Tracker:
         damage = self._evidence.gauge.damage
         self._set_origin(damage)
         self._screen.forget_doubts()
+        if self._experience:
+            self._experience.set_aside()
         if self._loop:
             self._loop.forget()
         # Damage seen by a gauge is an onset, whatever the features say.
@@ -323,7 +340,10 @@ class Tracker:
 
     def details(self) -> dict[str, float | None]:
         """The estimate's fields that only some calibrations have."""
-        return {**self._filter.details(), **(self._loop.details() if self._loop else {})}
+        details = {**self._filter.details(), **(self._loop.details() if self._loop else {})}
+        if self._experience:
+            details["experience_weight"] = self._experience.weight(self.future_load())
+        return details
 
     def future_load(self) -> FutureLoad:
         return self._load_average.expected(self._load)
@@ -333,7 +353,11 @@ class Tracker:
     ) -> RulDistribution:
         """The filter's; while the sensor is suspect, widened to take in the second opinion."""
         age = self._evidence.clock.growing_age
-        rul = self._forecaster.rul_samples(zone, age, load, self._key, horizon)
+        if self._experience and self._experience.weight(self.future_load()):
+            now = Moment(age, self._key, self.future_load())
+            rul = self._experience.rul_samples(zone, load, now, horizon)
+        else:
+            rul = self._forecaster.rul_samples(zone, age, load, self._key, horizon)
         if self.sensor_suspect:
             self._opinion.widen(rul, zone, self._position.origin, self._usage_since_origin, load)
         return rul
@@ -347,6 +371,9 @@ class Tracker:
     def damage_at(self, cycle: float, load: FutureLoad) -> DamageBand:
         cycles = 0.0 if self.waiting else cycle - (self.cycle or 0.0)
         age = self._evidence.clock.growing_age
+        if self._experience and self._experience.weight(self.future_load()):
+            now = Moment(age, self._key, self.future_load())
+            return self._experience.damage_after(cycle, cycles, load, now)
         return self._forecaster.damage_after(cycle, age, cycles, load, self._key)
 
     # For the rehearsal of the worst case.
@@ -357,6 +384,8 @@ class Tracker:
         self._filter.start(self._base_key)
         self._forget_rows()
         self._end_wait()
+        if self._experience:
+            self._experience.rehearse()
 
     def set_exhaustive(self, exhaustive: bool) -> None:
         """Make every course take every stride that it is allowed, or stop that."""
@@ -387,15 +416,23 @@ class Tracker:
             "correction": self._loop.snapshot() if self._loop else None,
             "front_end": self._front_end.snapshot() if self._front_end else None,
         }
-        return header, [array for one in filters for array in one.cloud.arrays()]
+        clouds = [array for one in filters for array in one.cloud.arrays()]
+        return header, [*clouds, *self._experience_arrays()]
+
+    def _experience_arrays(self) -> list[NDArray[Any]]:
+        return self._experience.arrays() if self._experience else []
 
     def layout(self, header: dict[str, Any]) -> list[tuple[Any, tuple[int, ...]]]:
-        return [array for saved in header["filters"] for array in self._filter.layout(saved)]
+        clouds = [array for saved in header["filters"] for array in self._filter.layout(saved)]
+        return [*clouds, *((array.dtype, array.shape) for array in self._experience_arrays())]
 
     def restore(self, header: dict[str, Any], arrays: list[NDArray[Any]]) -> None:
         self._forget_rows()
         saved_fields.load(self._owners(), header)
         self._screen.explanations.beliefs[:] = header["beliefs"]
+        arrays = list(arrays)
+        for own in reversed(self._experience_arrays()):
+            own[:] = arrays.pop()
         each = len(arrays) // len(header["filters"])
         for index, saved in enumerate(header["filters"]):
             one = self._fallback.filter if index else self._filter

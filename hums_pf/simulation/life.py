@@ -1,5 +1,6 @@
 """Simulated readings of one life under any calibration, to give the profiler realistic work."""
 
+import math
 import random
 from collections.abc import Callable, Iterator
 
@@ -32,4 +33,6 @@ def simulated_life(calibration: Calibration, count: int, seed: int) -> Iterator[
 def unfuser(calibration: Calibration) -> Callable[[float], float | tuple[float, ...]]:
     """From a feature to what a board would send: the feature itself, or indicators that give it."""
     front_end = calibration.front_end
+    if further := len(calibration.experience.columns if calibration.experience else ()):
+        return lambda feature: (feature, *[math.nan] * further)
     return front_end.values_giving if front_end and front_end.fusion else float

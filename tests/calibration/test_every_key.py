@@ -311,7 +311,9 @@ ALERT = estimated("alert")
 # The life's lower bound is 102, until a gauge raises it to 198.
 NEAR_THE_END = still(prior={"damage": 8.0, "damage_sd": 0.5}, alert={"caution": 120})
 REPRIEVED = estimated("alert", rows=[(0, None), (1, None, None, 8.0)])
+FLAT_TABLE = document(TABLE, model={"rate": [0.01, 0.01]})
 PROGNOSIS = [
+    Case("model.shapes", [[0.2, 0.2]], INTERVAL, [900 / 1.48, 900 * 1.48], FLAT_TABLE),
     Case("hazard.name", "crack", after([], lambda m: list(m.forecast().zones)), ["crack"]),
     Case("hazard.threshold", 7.0, LIFE, 600),
     Case("hazard.lower", 4.0, INTERVAL, [320, 1080], ZONE, 0.005),
@@ -475,6 +477,59 @@ FRONT_END = [
     Case("onset.run_in", 7, CONFIRMED, 8, ONSET),
 ]
 
+# One past life, which went as STILL does, and a regression that says "a quarter shorter".
+CUES = 11
+STAND_INS = [[0.0] * 9] * 2
+PAST = still(
+    experience={
+        "failure_damage": 10.0,
+        "life": 900,
+        "feature": [1, 10],
+        "similar_weight": 0.2,
+        "usual_misfit": 0.01,
+        "spread": 1.0,
+        "column": [{"name": "oil", "low": 20, "high": 100}],
+        "past_life": [{"cycles": 900, "shape": [(knot / 48) ** 2 for knot in range(49)]}],
+        "regression": {
+            "centre": [0.0] * CUES,
+            "scale": [10.0] * CUES,
+            "constant": -0.3,
+            "slopes": [0.1] * CUES,
+            "cases": [[0.0] * CUES],
+            "weights": [0.05],
+            "stand_ins": STAND_INS,
+        },
+    }
+)
+WITH_OIL = [(cycle, (1 + 0.01 * cycle, 60.0)) for cycle in range(0, 301, 30)]
+RECALLED = estimated("rul_lo", "rul", rows=WITH_OIL)
+WITHOUT_OIL = estimated("rul_lo", "rul", rows=[(cycle, (row[0], None)) for cycle, row in WITH_OIL])
+COLUMNS = attrgetter("feature_columns")
+# tests/prognosis/test_experience.py holds the arithmetic to plain NumPy.
+EXPERIENCE = [
+    Case("experience.failure_damage", 9.0, RECALLED, [600, 600], PAST),
+    Case("experience.usual_misfit", 1e-6, RECALLED, [600, 600], PAST),
+    Case("experience.feature", [1, 20], RECALLED, base=PAST),
+    Case("experience.life", 600, RECALLED, base=PAST),
+    Case("experience.similar_weight", 0.9, RECALLED, base=PAST),
+    Case("experience.spread", 2.0, RECALLED, base=PAST),
+    Case("experience.spread_alone", 2.0, WITHOUT_OIL, base=PAST),
+    Case("experience.feature_column", "wear", COLUMNS, ("wear", "oil"), PAST),
+    Case("experience.column.name", "heat", COLUMNS, ("feature", "heat"), PAST),
+    Case("experience.column.low", 50, RECALLED, base=PAST),
+    Case("experience.column.high", 70, RECALLED, base=PAST),
+    Case("experience.column.absolute_zero", -273.15, RECALLED, base=PAST),
+    Case("experience.past_life.cycles", 500, RECALLED, base=PAST),
+    Case("experience.past_life.shape", [knot / 48 for knot in range(49)], RECALLED, base=PAST),
+    Case("experience.regression.centre", [2.0] * CUES, RECALLED, base=PAST),
+    Case("experience.regression.scale", [3.0] * CUES, RECALLED, base=PAST),
+    Case("experience.regression.constant", -0.6, RECALLED, base=PAST),
+    Case("experience.regression.slopes", [0.5] * CUES, RECALLED, base=PAST),
+    Case("experience.regression.cases", [[0.3] * CUES], RECALLED, base=PAST),
+    Case("experience.regression.weights", [0.2], RECALLED, base=PAST),
+    Case("experience.regression.stand_ins", [[1.0] * 9] * 2, WITHOUT_OIL, base=PAST),
+]
+
 CASES = [
     *LABELS,
     *RATE_LAWS,
@@ -488,6 +543,7 @@ CASES = [
     *FILTER,
     *CORRECTION,
     *FRONT_END,
+    *EXPERIENCE,
 ]
 
 

@@ -69,9 +69,15 @@ def prediction_rows(run: Run, end: float, fractions: Sequence[float]) -> list[in
 
 
 def monitor_predictor(
-    calibration: Calibration, seed: int = 0, particles: int | None = None
+    calibration: Calibration,
+    seed: int = 0,
+    particles: int | None = None,
+    columns: Sequence[int] | None = None,
 ) -> Predictor:
-    """The product itself: a new Monitor for each run, fed row by row."""
+    """The product itself: a new Monitor for each run, fed row by row.
+
+    `columns` picks those of a run's feature columns that the calibration takes.
+    """
     origin = calibration.measurement.gauge_falls_from
 
     def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> Track:
@@ -80,9 +86,10 @@ def monitor_predictor(
         wanted = set(rows)
         tracked = set(damage_rows)
         past = run.rows(slice(max(wanted | tracked, default=-1) + 1))
-        features = past.feature if past.features.shape[1] == 1 else past.features
-        columns = (column.tolist() for column in (past.cycle, features, past.load, past.gauge))
-        for row, (cycle, feature, load, gauge) in enumerate(zip(*columns, strict=True)):
+        taken = past.features if columns is None else past.features[:, columns]
+        features = taken[:, 0] if taken.shape[1] == 1 else taken
+        table = (column.tolist() for column in (past.cycle, features, past.load, past.gauge))
+        for row, (cycle, feature, load, gauge) in enumerate(zip(*table, strict=True)):
             monitor.observe(cycle, feature, _or_none(load), _or_none(gauge))
             if row in wanted:
                 track.forecasts[row] = _forecast(monitor, calibration)

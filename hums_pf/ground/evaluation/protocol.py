@@ -81,7 +81,9 @@ def evaluate(
         assert used is not None
         rivals = simple_rivals(others, protocol.level)
         return {
-            PRODUCT: monitor_predictor(used, seed, particles),
+            PRODUCT: monitor_predictor(
+                used, seed, particles, _kept_columns(fleet, used) if refit else None
+            ),
             FLEET_AVERAGE: rivals[FLEET_AVERAGE],
             KALMAN: extended_kalman(used),
             SIMILAR_LIVES: rivals[SIMILAR_LIVES],
@@ -101,6 +103,15 @@ def evaluate(
         )
     method = f"calibration {calibration.name}, as given"
     return replace(evaluation, method=method, setup=setup, notes=tuple(notes))
+
+
+def _kept_columns(fleet: Fleet, calibration: Calibration) -> list[int] | None:
+    """Where the columns that a fit kept are among the fleet's, or None if it kept them all."""
+    offered = fleet.names.features
+    kept = calibration.feature_columns
+    if len(kept) == len(offered):
+        return None
+    return [0, *(offered.index(name, 1) for name in kept[1:])]
 
 
 def simple_rivals(others: Fleet, level: float = 0.95) -> dict[str, Predictor | None]:

@@ -18,7 +18,7 @@ tables, comments on them, and sentences for the user. Data that it cannot use is
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -26,8 +26,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from hums_pf.calibration import Calibration
+from hums_pf.calibration.experience import MAX_COLUMNS
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.correction_loop import add_loop
+from hums_pf.ground.fitting.experience.fit import add_experience
 from hums_pf.ground.fitting.prepare.load_effect import find_load_effect
 from hums_pf.ground.fitting.selection.verdict import warn_of_large_error
 from hums_pf.ground.fitting.writing.checking import checked
@@ -104,17 +106,33 @@ def fit(
 
 
 def _draft(fleet: Fleet, settings: Settings) -> Draft:
-    if len(fleet.names.features) > 1 and settings.model != "regimes":
+    """The model, then what corrects it: a loop if one was asked for, or else past lives."""
+    looped = settings.options["correction_loop"]
+    experienced = settings.model == "auto" and not looped
+    names = fleet.names
+    if len(names.features) > 1 + MAX_COLUMNS:
         raise InputError(
-            f"--model {settings.model} takes one feature column; combine several with "
-            "`hums-pf index fit`"
+            f"--feature names {len(names.features)} columns; at most {1 + MAX_COLUMNS}"
         )
     # A principal component has no zero, so it cannot be a power of the load.
-    load_effect = find_load_effect(fleet) if len(fleet.names.features) == 1 else None
+    fused = len(names.features) > 1 and settings.model == "regimes"
+    load_effect = None if fused else find_load_effect(fleet)
     fleet = load_effect.removed_from(fleet) if load_effect else fleet
-    draft: Draft = _fitter(settings.model).fit(fleet, settings)
-    if settings.options["correction_loop"]:
+    modelled = fleet
+    if len(names.features) > 1 and not fused:
+        if not experienced:
+            asked = "--correction-loop" if looped else f"--model {settings.model}"
+            raise InputError(
+                f"{asked} takes one feature column; leave it out, or combine the columns with "
+                "`hums-pf index fit`"
+            )
+        runs = (replace(run, features=run.features[:, :1]) for run in fleet.runs)
+        modelled = replace(fleet.with_runs(runs), names=replace(names, features=names.features[:1]))
+    draft: Draft = _fitter(settings.model).fit(modelled, settings)
+    if looped:
         add_loop(draft, fleet, settings)
+    elif experienced:
+        add_experience(draft, checked(draft.document, fleet), fleet, settings)
     warn_of_large_error(draft, fleet)
     if load_effect:
         put_load_effect(draft, load_effect, fleet)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from hums_pf.config.section import Section
 from hums_pf.kernels.curves import interpolate
 from hums_pf.kernels.jit import Doubles, Singles
-from hums_pf.models.interface import Scope
+from hums_pf.models.interface import Dynamics, Scope
+from hums_pf.models.laws.uncertain_shape import MAX_SHAPES, UncertainShapeDynamics
 from hums_pf.models.rate_model import RATE_CHANGE, RateModel
 from hums_pf.support.curve import Curve
 
@@ -37,6 +38,15 @@ def log_slopes(knots: Sequence[float], values: Sequence[float]) -> list[float]:
     ]
 
 
+def _read_shapes(table: Section, knots: int) -> Sequence[Sequence[float]]:
+    shapes = table.get("shapes", [])
+    if not isinstance(shapes, list) or len(shapes) > MAX_SHAPES:
+        table.fail(
+            "shapes", f"must be a list of at most {MAX_SHAPES} lists, each as long as damage"
+        )
+    return table.matrix("shapes", len(shapes), knots) if shapes else ()
+
+
 class Table(RateModel):
     def __init__(self, root: Section, scope: Scope) -> None:
         super().__init__(root, scope)
@@ -44,9 +54,22 @@ class Table(RateModel):
         damage = read_knots(table, "damage")
         rate = table.numbers("rate", length=len(damage), above=0)
         self._rate = Curve(damage, rate, extend=False)
-        self._reach = reach_curve(damage, log_slopes(damage, rate), scope.scale)
+        self._shapes = [
+            Curve(damage, row, extend=False) for row in _read_shapes(table, len(damage))
+        ]
+        steepness = log_slopes(damage, rate)
+        for shape in self._shapes:  # as steep as it is for a particle one sigma out
+            steepness = [
+                own + abs(shape.slope(knot)) for own, knot in zip(steepness, damage, strict=False)
+            ]
+        self._reach = reach_curve(damage, steepness, scope.scale)
         margin = 0.05 * scope.scale
         self.known_range = (damage[0] - margin, damage[-1] + margin)
+
+    def dynamics(self, particles: int) -> Dynamics:
+        if self._shapes:
+            return UncertainShapeDynamics(self, particles, self._shapes)
+        return super().dynamics(particles)
 
     def rate_at(self, damage: float) -> float:
         return self._rate(damage)

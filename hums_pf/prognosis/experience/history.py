@@ -56,7 +56,8 @@ class UnitHistory:
             self.similar.add(self.age, way)
         else:
             way = math.nan
-        self.trends.add(self.age, [way, *map(Column.scaled, self._columns, further)])
+        scaled = [*map(Column.scaled, self._columns, further)]
+        self.trends.add(self.age, [way, *scaled, *[math.nan] * (len(self._columns) - len(scaled))])
 
     def arrays(self) -> list[Doubles]:
         return [self._age, self.trends.sums, self.similar.errors, self.similar.last_age]

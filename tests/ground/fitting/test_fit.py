@@ -8,6 +8,7 @@ import pytest
 from hums_pf import InputError, Monitor
 from hums_pf.ground.evaluation.protocol import PRODUCT, evaluate
 from hums_pf.ground.fitting import fit
+from hums_pf.ground.fitting.correction_loop import change_pace
 from hums_pf.ground.runs import make_fleet, make_run
 from tools.validation.fleets import KINDS
 
@@ -203,3 +204,14 @@ def test_the_readings_are_not_blamed_when_a_simple_rival_does_well_on_them():
     assert "a simple rival" in warning
     assert "better indicator" not in warning
     assert len(repr(result)) < 120
+
+
+def test_a_steady_fleet_expects_few_changes_of_pace_and_an_unsteady_one_learns_their_size():
+    steady = [straight(str(rate), rate, rows=40) for rate in np.linspace(0.9, 1.1, 12)]
+    unsteady = [*(change_pace(run, 15, 2.5) for run in steady[:3]), *steady[3:]]
+    calm, changing = (
+        fit(make_fleet(runs, 30), "linear").calibration.pace for runs in (steady, unsteady)
+    )
+    assert calm.change_cycles == pytest.approx(15 * 30, rel=0.1)
+    assert changing.change_cycles == pytest.approx(15 * 30 / 4, rel=0.1)
+    assert changing.change_sd == pytest.approx(np.log(2.5), rel=0.15)

@@ -23,8 +23,12 @@ _TOLERANCE = 0.02  # in log likelihood
 @dataclass(frozen=True, eq=False)
 class Optimum:
     values: Floats
-    standard_errors: Floats
+    covariance: Floats
     cost: float  # minus the log posterior
+
+    @property
+    def standard_errors(self) -> Floats:
+        return np.sqrt(np.abs(np.diag(self.covariance)))
 
 
 def maximise(
@@ -57,7 +61,7 @@ def maximise(
                 damping *= 5
         if gain < _TOLERANCE:
             break
-    return Optimum(values, np.sqrt(np.abs(np.diag(np.linalg.pinv(information)))), cost)
+    return Optimum(values, np.linalg.pinv(information).astype(np.float64), cost)
 
 
 def _cost(weights: Floats, errors: Floats, variances: Floats, doubts: Floats) -> float:

@@ -15,8 +15,9 @@ import numpy as np
 
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.prepare.fleet_summary import summarise_fleet
-from hums_pf.ground.fitting.rate_law.laws import LAWS, Law, TableFit
+from hums_pf.ground.fitting.rate_law.laws import LAWS, Law
 from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
+from hums_pf.ground.fitting.rate_law.open_law import OpenFit
 from hums_pf.ground.fitting.rate_law.write import describe_model, write_draft
 from hums_pf.ground.fitting.selection.cross_validation import (
     CrossValidation,
@@ -45,8 +46,7 @@ def fit_laws(fleet: Fleet, settings: Settings, laws: Sequence[type[Law]]) -> Dra
     whole = Likelihood(summarise_fleet(fleet))
     sample = _sample(whole)
     if whole.summary.end - whole.summary.furthest > _MOST_UNSEEN * whole.summary.span:
-        # A table is flat past its last knot, which would be late for growth that speeds up.
-        laws = [law for law in laws if law is not TableFit] or laws
+        laws = [OpenFit] if len(laws) > 1 else laws  # such runs cannot choose between laws
     # The noises are sorted out under the most flexible law, lest they absorb a wrong shape.
     explored = sample.explore(laws[-1](sample.summary))
     fits = _contenders([*(sample.adopt(law, explored) for law in laws[:-1]), explored])

@@ -40,6 +40,10 @@ class Law(ABC):
     @abstractmethod
     def doubts(self, values: Floats) -> Floats: ...
 
+    def model_table(self, values: Floats, covariance: Floats) -> dict[str, Any]:
+        """`table`, with the uncertainty of the values if the model can carry it."""
+        return self.table(values)
+
     def pace(self, values: Floats, since: Floats, until: Floats) -> Floats:
         """The mean factor on the rate between two times since a unit's first row."""
         return np.ones(since.shape)

@@ -6,7 +6,7 @@ does not matter; with few it keeps a spread that the data cannot rule out from b
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class Estimates:
     figures: Mapping[str, float]  # fields of kalman.Noise, and load_exponent
     errors: Mapping[str, float]  # standard errors of the figures' positions
     cost: float = math.inf
+    covariance: Floats = field(default_factory=lambda: np.empty((0, 0)))  # of `values`
 
 
 class Likelihood:
@@ -141,7 +142,11 @@ class Likelihood:
                 with_progress(range(steps), "likelihood", progress),
             )
         errors = dict(zip(terms, best.standard_errors[law.size :], strict=True))
-        return Estimates(law, best.values[: law.size], figures_of(best.values), errors, best.cost)
+        own = slice(law.size)
+        figures = figures_of(best.values)
+        return Estimates(
+            law, best.values[own], figures, errors, best.cost, best.covariance[own, own]
+        )
 
     def adopt(
         self, kind: type[Law], other: Estimates, *, quickly: bool = False, progress: bool = False

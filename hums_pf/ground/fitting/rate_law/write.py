@@ -7,6 +7,7 @@ import numpy as np
 
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
+from hums_pf.ground.fitting.rate_law.open_law import OpenFit, allow_for_wander
 from hums_pf.ground.fitting.selection.trials import Trial, per_unit
 from hums_pf.ground.fitting.writing import common_tables
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
@@ -28,7 +29,8 @@ def write_draft(
     between = widening * common_tables.small_fleet_factor(units, settings.level)
     within = widening * math.sqrt(1 + 1 / units)
     draft = common_tables.start_draft(summary, settings)
-    draft.put("model", fitted.law.table(fitted.values), f"For a median unit, {fitted.law.formula}.")
+    model = fitted.law.model_table(fitted.values, fitted.covariance)
+    draft.put("model", model, f"For a median unit, {fitted.law.formula}.")
     lowest = draft.document["model"].get("min_damage", -math.inf)
     draft.put("prior.damage", max(summary.exact(figures["prior_damage"]), lowest))
     draft.put("prior.damage_sd", rounded(between * figures["prior_sd"]))
@@ -39,6 +41,8 @@ def write_draft(
     }:
         draft.put("process", kept, "Scatter of the growth itself, from one cycle to the next.")
     _put_sensor(draft, likelihood, fitted, between if summary.fleet.gauged else within)
+    if isinstance(fitted.law, OpenFit):
+        allow_for_wander(draft, summary)
     _put_hazard(draft, likelihood, fitted, widening, settings.level)
     exponent = figures.get("load_exponent", 1.0)
     put_load(draft, likelihood.usage, summary.runs, exponent, summary.life, between)
@@ -132,6 +136,8 @@ def describe_model(draft: Draft, fitted: Estimates, rivals: Mapping[str, Sequenc
         shape = f", exponent {exponent:.3g}"
         if exponent > 0 and not draft.document["model"]["offset"]:
             shape += f" (for a crack, Paris' m = {2 * exponent:.3g})"
+    elif law == "open":
+        shape = ", since no run came near failure; the Monitor learns its shape from each unit"
     line = f"Growth law: {law}{shape}."
     if len(rivals) > 1 and rivals[law]:
         scores = (f"{name} {per_unit(tried, 'score').mean():.3f}" for name, tried in rivals.items())

@@ -9,6 +9,7 @@ from scipy.special import log_ndtr, ndtri, stdtrit
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
+from hums_pf.ground.fitting.writing.pace_table import put_pace
 from hums_pf.ground.runs import Run
 
 _MAX_NAMED_UNITS = 200
@@ -49,6 +50,7 @@ def start_draft(summary: FleetSummary, settings: Settings) -> Draft:
     note = "Resampling at every row thins out the particles; these keep the sampling error small."
     draft.put("filter.particles", 2000, note)
     draft.put("filter.rescue_below", 0.5)
+    put_pace(draft, summary)
     repeats = max(map(_longest_repeat, fleet.runs))
     if 2 * repeats > _STUCK_AFTER:
         note = f"A working sensor repeated one value up to {repeats} times in these runs."

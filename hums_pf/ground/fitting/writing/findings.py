@@ -42,10 +42,13 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
                 "not fail, name them with --unfailed."
             )
     elif all(end is None for end in ends):
+        allowance = "no interval allows for it"
+        if "shapes" in draft.document["model"]:
+            allowance = "the intervals allow for that by a guess at how shapes vary"
         reached = (summary.furthest - summary.start) / summary.span
         draft.warnings.append(
             f"No unit reached {name} = {fleet.threshold:g}; the furthest got {percent(reached)} "
-            "of the way. The growth beyond that is extrapolated, and no interval allows for it."
+            f"of the way. The growth beyond that is extrapolated, and {allowance}."
         )
     elif born := sum(end == run.cycle[0] for run, end in zip(fleet.runs, ends, strict=True)):
         draft.warnings.append(f"{born} of the units were past the threshold on their first row.")

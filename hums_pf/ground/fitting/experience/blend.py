@@ -1,0 +1,48 @@
+"""How far to believe each of the three forecasts, and how wide the result must be."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from hums_pf.ground.fitting.experience.cases import Cases
+from hums_pf.ground.fitting.experience.regression import shares_by_error
+from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
+from hums_pf.support.arrays import Floats
+
+_STEPS = 8
+# Every way to share the weight between similar lives, the regression and the law.
+_MIXES = np.array([(a, b) for a in range(_STEPS + 1) for b in range(_STEPS + 1 - a)]) / _STEPS
+_TRIES_PER_UNIT = 2  # one unit's predictions tend to miss together
+_SPREAD_LIMITS = (0.01, 10.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    similar_weight: float
+    regression_weight: float
+    spread: float
+    held_out: Floats  # each case's shift of ln RUL, as predicted without its unit
+
+
+def fit_blend(cases: Cases, regression: Floats, level: float) -> Blend:
+    """The posterior mean of the weights, which with few units stays near a third each."""
+    forecasts = np.array([cases.similar, regression])
+    errors = np.array([cases.unit_errors(mix @ forecasts).sum() for mix in _MIXES])
+    weights = snapped(shares_by_error(errors, _TRIES_PER_UNIT * cases.weight.sum()) @ _MIXES)
+    held_out = weights @ forecasts
+    return Blend(float(weights[0]), float(weights[1]), _spread(cases, held_out, level), held_out)
+
+
+def _spread(cases: Cases, held_out: Floats, level: float) -> float:
+    """The errors' rms in units of sqrt(the law's sd), widened as a Student-t prediction interval.
+
+    The root is a compromise: the law's own width says something of the blend's, but not all.
+    """
+    scaled = (cases.law_error - held_out) / np.sqrt(cases.law_sd)
+    rms = math.sqrt(np.average(scaled**2, weights=cases.weight * cases.failed))
+    units = np.unique(cases.unit[cases.failed]).size
+    tail = (1 + level) / 2
+    widening = math.sqrt(1 + 1 / units) * stdtrit(_TRIES_PER_UNIT * units, tail) / ndtri(tail)
+    return rounded(float(np.clip(rms * widening, *_SPREAD_LIMITS)), 3)

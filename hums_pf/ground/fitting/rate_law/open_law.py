@@ -1,0 +1,91 @@
+"""The law for runs that stop far short of failure: its shape is left for the particles to learn.
+
+With u the share of the way to failure, ln(rate) is a sum of two bends, ln(1 + u / 0.03) and
+ln(1 + u / 0.3). Both at zero give straight growth, and either at one an exponential; Paris' law and
+slowing wear lie between and beyond. A third term begins where the runs end, for a knee that they
+cannot show. The calibration carries the uncertainty of all three.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
+from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
+from hums_pf.ground.fitting.rate_law.laws import Law
+from hums_pf.ground.fitting.writing.draft import Draft
+from hums_pf.support.arrays import Floats
+
+_BENDS = np.array([0.03, 0.3])
+# The priors centre near exponential growth: most wear speeds up, and an error is then early.
+_BEND_MEANS = np.array([0.9, 0.3])
+_BEND_SDS = np.array([0.4, 0.7])
+_KNEE_MEAN = 0.3  # in ln(rate), over the whole way to failure
+_KNEE_SD = 1.5
+_LEVEL_SD = 3.0
+# One unit's evidence of the shape counts a quarter: another unit may differ, and the same unit
+# will show it to the filter again.
+_ONE_UNIT_DISCOUNT = 3.0
+# One short run cannot tell a slow wander of the sensor from a change of shape, so the calibration
+# allows for a wander of this many sds of the noise, and at most this share of the way to failure.
+_WANDER_SIGMAS = 5.0
+_MOST_WANDER = 0.08
+_WAY = _BENDS[0] * np.expm1(np.linspace(-0.7, math.log1p(1.5 / _BENDS[0]), 32))
+
+
+class OpenFit(Law):
+    name = "open"
+    size = 3
+    formula = "growth per cycle = rate, times exp(z * shape) for each shape, with z learnt on line"
+
+    def _way(self, damage: Floats) -> Floats:
+        return (damage - self.summary.start) / self.summary.span
+
+    def _bends(self, way: Floats) -> Floats:
+        """Zero in the middle of what the runs show, which keeps the level apart from them."""
+        middle = self._way(np.array(self.summary.furthest)) / 2
+        sizes = _BENDS + np.maximum(way, _WAY[0])[..., None]
+        return np.asarray(np.log(sizes / (_BENDS + max(float(middle), 0.0))))
+
+    def _unseen(self) -> Floats:
+        """How far each knot lies beyond the runs."""
+        return np.asarray(np.maximum(_WAY - self._way(np.array(self.summary.furthest)), 0.0))
+
+    def log_rate(self, values: Floats, damage: Floats) -> Floats:
+        bends = self._bends(self._way(damage))
+        return np.asarray(self.typical + values[0] + bends @ (_BEND_MEANS + values[1:]))
+
+    def doubts(self, values: Floats) -> Floats:
+        return np.asarray(values / np.append(_LEVEL_SD, _BEND_SDS))
+
+    def table(self, values: Floats) -> dict[str, Any]:
+        damage = [self.summary.exact(self.summary.start + way * self.summary.span) for way in _WAY]
+        rates = np.exp(self.log_rate(values, np.array(damage)) + _KNEE_MEAN * self._unseen())
+        return {"kind": "table", "damage": damage, "rate": [rounded(rate) for rate in rates]}
+
+    def model_table(self, values: Floats, covariance: Floats) -> dict[str, Any]:
+        prior = np.diag(_BEND_SDS**-2.0)
+        fitted = np.linalg.inv(covariance[1:, 1:])
+        share = 1 / (1 + _ONE_UNIT_DISCOUNT / len(self.summary.runs))
+        doubt = np.linalg.inv(prior + share * (fitted - prior))
+        bends = doubt @ (share * fitted @ values[1:])
+        # Whatever its bends, the law keeps the level that fits the runs.
+        level_per_bend = covariance[0, 1:] @ fitted
+        level = values[0] + level_per_bend @ (bends - values[1:])
+        shapes = (self._bends(_WAY) + level_per_bend) @ np.linalg.cholesky(doubt)
+        shapes = snapped(np.vstack([shapes.T, _KNEE_SD * self._unseen()]))
+        return self.table(snapped(np.append(level, bends))) | {"shapes": shapes.tolist()}
+
+
+def allow_for_wander(draft: Draft, summary: FleetSummary) -> None:
+    """Give the sensor an offset that lasts half a run. It gives way as units are added."""
+    measurement = draft.document["measurement"]
+    noise = max(summary.noise, measurement["sd"])
+    wander = min(_WANDER_SIGMAS * noise, _MOST_WANDER * summary.swing) / len(summary.runs)
+    if wander > max(measurement.get("offset_sd", 0.0), 0.5 * noise):
+        duration = float(np.median([np.ptp(run.cycle) for run in summary.runs]))
+        cycles = max(measurement.get("offset_cycles", 0.0), duration / 2)
+        note = "Assumed, not fitted: a slow wander, which so few runs cannot rule out."
+        draft.put("measurement.offset_sd", rounded(wander), note)
+        draft.put("measurement.offset_cycles", rounded(cycles))

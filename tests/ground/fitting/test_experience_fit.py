@@ -1,0 +1,124 @@
+"""Fitting [experience] and the open law. Every fleet here is simulated."""
+
+import numpy as np
+import pytest
+
+from hums_pf import InputError
+from hums_pf.calibration import calibration_from_document
+from hums_pf.ground.evaluation import PRODUCT, Protocol, evaluate
+from hums_pf.ground.evaluation.predictors import monitor_predictor
+from hums_pf.ground.fitting import fit
+from hums_pf.ground.fitting.experience import regression
+from hums_pf.ground.fitting.experience.cases import Cases
+from hums_pf.ground.fitting.experience.columns import describe_column
+from hums_pf.ground.runs import make_fleet, make_run
+from hums_pf.prognosis.experience.regression import ErrorRegression
+from tests.support.cli import jsonl, run_cli
+from tests.support.experience import COLUMNS, knee_fit, knee_fleet
+
+
+def test_past_lives_and_a_condition_halve_the_laws_error_on_new_units():
+    calibration = knee_fit().calibration
+    law = calibration_from_document(
+        {k: v for k, v in calibration.document.items() if k != "experience"}
+    )
+    fresh = knee_fleet(20, 3)
+    protocol = Protocol(ages=(50, 100, 150, 250, 400), folds=2)
+    ours, plain = (
+        evaluate(fresh, refit=lambda _, one=one: one, protocol=protocol).summary[PRODUCT]
+        for one in (calibration, law)
+    )
+    assert ours["log_error"] < 0.5 * plain["log_error"]
+    assert ours["width"] < plain["width"]
+    assert ours["coverage"] >= 0.88
+
+
+def test_the_columns_that_help_are_kept_and_all_are_named():
+    result = knee_fit()
+    assert result.calibration.feature_columns == ("wear", "celsius")
+    said = " ".join(result.findings)
+    assert "celsius (as a temperature" in said
+    assert "added nothing: junk, fixed" in said
+
+
+def test_with_two_failures_the_law_stands_alone():
+    result = fit(knee_fleet(2, 1))
+    assert result.calibration.experience is None
+    assert any("cannot be tested: celsius" in finding for finding in result.findings)
+
+
+def test_further_columns_are_refused_for_a_named_model():
+    with pytest.raises(InputError, match="--model power takes one feature column"):
+        fit(knee_fleet(3, 1), "power")
+
+
+@pytest.mark.parametrize(
+    ("name", "zero"),
+    [
+        ("celsius", -273.15),
+        ("Oil temp (°F)", -459.67),
+        ("temp_K", 0),
+        ("attempts", None),
+        ("T24", None),
+    ],
+)
+def test_a_temperature_is_known_by_its_heading(name, zero):
+    assert describe_column(name, np.array([300.0, 320.0])).absolute_zero == zero
+
+
+def test_an_error_code_does_not_set_a_columns_range():
+    column = describe_column("speed", np.append(np.linspace(10, 20, 200), -9999))
+    assert (column.low, column.high) == (5, 25)
+
+
+def test_the_held_out_regression_is_that_of_a_refit_and_the_monitor_repeats_it(monkeypatch):
+    random = np.random.default_rng(0)
+    cues = random.normal(size=(40, 9))
+    ones = np.ones(40)
+    left = np.exp(np.sin(cues[:, 0]))
+    unit = np.arange(40) // 5
+    cases = Cases(unit, ones > 0, cues, np.ones((40, 5)), left, 0 * ones, ones, ones / 5)
+    monkeypatch.setattr(regression, "_RIDGES", (0.06,))
+    whole = regression.fit_regression(cases, [])
+    x = whole.inputs
+    kernel = np.exp(-((x[:, None] - x) ** 2).mean(axis=2) / 2) + x @ x.T / 9 + 1
+    weights = np.linalg.solve(kernel[5:, 5:] + 0.3 * np.eye(35), cases.law_error[5:])
+    assert whole.held_out[:5] == pytest.approx(kernel[:5, 5:] @ weights)
+    on_board = ErrorRegression(whole.as_written(0.5))
+    assert [on_board.predict(row) for row in cues] == pytest.approx(
+        kernel @ whole.weights / 2, abs=0.005
+    )
+
+
+def test_the_command_takes_several_columns_and_replay_finds_them_by_name(tmp_path):
+    runs, out = tmp_path / "runs.csv", tmp_path / "knee.toml"
+    lines = [
+        ",".join(map(str, (run.name, cycle, *values)))
+        for run in knee_fleet(9, 1).runs
+        for cycle, values in zip(run.cycle, run.features, strict=True)
+    ]
+    runs.write_text("\n".join([",".join(["unit", "cycle", *COLUMNS]), *lines]))
+    said = run_cli("fit", runs, "--feature", ",".join(COLUMNS), "--threshold", 9, "-o", out).stdout
+    assert "Columns kept" in said
+    rows = jsonl(run_cli("replay", runs, "--calib", out, "--format", "jsonl").stdout)
+    assert rows[5]["experience_weight"] == 1
+    assert (rows[0]["alert"], rows[-1]["alert"]) == ("ok", "warning")
+
+
+SHAPES = {
+    "straight": lambda age: age,
+    "exponential": lambda age: np.expm1(3.5 * age) / np.expm1(3.5),
+    "paris": lambda age: ((2**-0.5 - age * (2**-0.5 - 20**-0.5)) ** -2 - 2) / 18,
+    "slowing": lambda age: age**0.6,
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_one_units_life_so_far_gives_intervals_that_hold_whatever_its_shape(shape):
+    readings = np.random.default_rng(1).normal(SHAPES[shape](np.arange(101) / 100), 0.004)
+    run = make_run("first", range(101), readings)
+    calibration = fit(make_fleet([run.rows(slice(41))], 1.0)).calibration
+    assert "shapes" in calibration.document["model"]
+    forecasts = monitor_predictor(calibration)(run, range(40, 91, 10), ()).forecasts
+    assert all(one.lower < 100 - row < one.upper for row, one in forecasts.items())
+    assert forecasts[80].median == pytest.approx(20, rel=0.3)
