@@ -17,6 +17,7 @@ from hums_pf.support.arrays import Floats
 DEFAULT_MIN_REVOLUTIONS = 4
 _REACH = 12  # samples either side that the interpolation uses
 _MIN_SAMPLES_PER_TURN = 8
+_ODD_FACTORS = (1, 3, 5, 7)  # others would move the points, and so the peaks in existing trends
 _POINTS_AT_ONCE = 16_384  # keeps the working arrays in the processor's cache
 
 
@@ -56,7 +57,7 @@ def synchronous_average(
     doubled = _double_the_rate(vibration - vibration.mean())
     # No fewer points than samples in the slowest revolution, or high frequencies would alias.
     slowest = float(np.max(np.diff(rotation.time_at(np.append(turns, turns[-1] + 1) / ratio))))
-    points = fast_length(slowest)
+    points = fast_length(slowest, _ODD_FACTORS)
     angles = np.arange(points) / points
     total = np.zeros(points)
     for batch in np.array_split(turns, min(len(turns), 1 + len(turns) * points // _POINTS_AT_ONCE)):

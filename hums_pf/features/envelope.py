@@ -65,7 +65,7 @@ class Envelopes:
         if band not in self._transforms:
             low, high = (int(share * self._versions.shape[1]) for share in band)
             analytic = np.fft.ifft(self._versions[:, low:high], fast_length(high - low))
-            self._transforms[band] = np.fft.rfft(np.abs(analytic))
+            self._transforms[band] = np.fft.rfft(np.abs(analytic).astype(np.float64))
         kept = math.ceil(cutoff * self._length)
         points = fast_length(_POINTS_PER_CYCLE * kept)
         grid = np.arange(points) * (self._length / points)

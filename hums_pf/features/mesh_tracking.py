@@ -97,7 +97,7 @@ def track_mesh(meshes: Sequence[Mesh], samples_per_turn: float) -> Rotation:
         raise InputError(
             f"the mesh tone is too weak or unsteady to follow the shaft's angle within "
             f"{SPEED_TOLERANCE:.0%} of the stated speed; check the speed, the teeth and the "
-            "sample rate, or use a tachometer"
+            "sample rate, describe more of the gears, or use a tachometer"
         )
     marks = np.arange(math.ceil(best.turns[0] * _MARKS), best.turns[-1] * _MARKS) / _MARKS
     times = np.interp(best.times, best.band.own_times, best.band.true_times)
@@ -114,13 +114,13 @@ def track_mesh(meshes: Sequence[Mesh], samples_per_turn: float) -> Rotation:
 
 def _best_lock(bands: Sequence[_Band]) -> _Lock | None:
     tones = sorted((tone for band in bands for tone in _tones(band)), key=lambda tone: -tone[0])
-    locks = [
-        _lock(band, times, cycles)
-        for _, band, centre in tones[:_TONES_TRIED]
-        for times, cycles in _phases(band, centre)
-    ]
-    ranked = sorted(locks, key=lambda lock: -lock.score)[:_TONES_TRIED]
-    return next(filter(_is_own_tone, ranked), None)
+    locks: list[_Lock] = []
+    for tried, (_, band, centre) in enumerate(tones[:_TONES_TRIED], start=1):
+        locks += [_lock(band, times, cycles) for times, cycles in _phases(band, centre)]
+        locks.sort(key=lambda lock: -lock.score)
+        if tried > 1 and locks and _locked_share(locks[0]) >= _GOOD_SHARE:
+            break
+    return next(filter(_is_own_tone, locks[:_TONES_TRIED]), None)
 
 
 def _band(mesh: Mesh, samples_per_turn: float) -> _Band:
@@ -222,7 +222,8 @@ def _lock(band: _Band, times: Floats, cycles: Floats) -> _Lock:
     even = np.interp(cycles[0] + span * np.arange(points) / points, cycles, times)
     positions = even * (len(band.signal) / band.length)
     resampled = np.interp(positions, np.arange(len(band.signal)), band.signal)
-    amplitude = np.abs(np.fft.rfft(resampled, 2 * points)) * (len(band.signal) / points)
+    spectrum = np.fft.rfft(resampled, 2 * points)[: 3 * len(band.spectrum)]  # the rest is empty
+    amplitude = np.abs(spectrum) * (len(band.signal) / points)
     amplitude *= band.samples / band.length  # back to units of the noise floor
 
     stated_order = span * band.length / (band.shaft_bins * float(times[-1]))

@@ -1,6 +1,7 @@
 """Small tools for spectra, shared by the average, the envelope and the mesh tracker."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,13 +9,13 @@ from numpy.typing import NDArray
 from hums_pf.support.arrays import Floats
 
 Spectrum = NDArray[np.complex128]
+_ODD_FACTORS = (1, 3, 5, 9, 15, 25, 27, 45)
 _ROUNDING = 1e-9  # of the largest amplitude; a floor below this is rounding error
 
 
-def fast_length(least: float) -> int:
-    """A length from `least` up whose prime factors are small."""
-    step = 1 << max(0, int(math.log2(least)) - 2)
-    return math.ceil(least / step) * step
+def fast_length(least: float, odd_factors: Sequence[int] = _ODD_FACTORS) -> int:
+    """The least length from `least` up that is a power of two times one of `odd_factors`."""
+    return min(odd << max(0, math.ceil(math.log2(least / odd))) for odd in odd_factors)
 
 
 def noise_floor(amplitude: Floats, width: int) -> Floats:

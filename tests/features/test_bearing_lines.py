@@ -67,6 +67,12 @@ def test_impacts_beyond_the_slip_are_no_fault():
     assert examine(background() + impacts(1.04 * PUBLISHED["outer_race"])).values["fault"] == ""
 
 
+def test_steady_tones_that_beat_at_a_fault_frequency_are_no_fault():
+    tones = 3000 + PUBLISHED["outer_race"] * HZ * np.arange(4)
+    beating = 0.3 * np.cos(2 * np.pi * np.outer(tones, TIME)).sum(axis=0)
+    assert examine(background() + beating).values["fault"] == ""
+
+
 def test_a_smooth_swell_at_the_ball_pass_frequency_is_no_fault():
     swell = 1 + 0.5 * np.cos(2 * np.pi * PUBLISHED["outer_race"] * HZ * TIME)
     assert examine(swell * np.random.default_rng(0).normal(size=len(TIME))).values["fault"] == ""
