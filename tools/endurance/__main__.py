@@ -1,6 +1,7 @@
 """The service's long runs, on simulated readings. Exits with 1 at the first broken promise."""
 
 import argparse
+import math
 import sys
 import tempfile
 from collections.abc import Callable
@@ -15,9 +16,11 @@ from tools.endurance.startup import time_warm_start
 RUNS: dict[str, Callable[[Path, argparse.Namespace], dict[str, int]]] = {
     "fuzz": lambda workdir, args: fuzz(workdir, args.rounds, args.seed),
     "startup": lambda workdir, _: time_warm_start(workdir),
-    "kills": lambda workdir, args: kill_repeatedly(workdir, args.kills, args.seed, args.particles),
+    "kills": lambda workdir, args: kill_repeatedly(
+        workdir, args.kills, args.seed, args.particles, 60 * args.minutes
+    ),
     "line": lambda workdir, args: send_over_faulty_line(
-        workdir, args.frames, 0.01, args.seed, args.particles
+        workdir, args.frames, 0.01, args.seed, args.particles, 60 * args.minutes
     ),
 }
 
@@ -29,6 +32,9 @@ def main() -> int:
     parser.add_argument("--frames", type=int, default=100_000, help="readings over the faulty line")
     parser.add_argument("--rounds", type=int, default=1_000_000, help="of fuzzing")
     parser.add_argument("--particles", type=int, default=1000, help="in kills and line")
+    parser.add_argument(
+        "--minutes", type=float, default=math.inf, help="cut kills and line short, and check them"
+    )
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     if unknown := set(args.runs) - set(RUNS):

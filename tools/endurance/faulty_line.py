@@ -1,5 +1,7 @@
 """A line with every kind of fault: all readings arrive, all faults are counted, memory is flat."""
 
+import math
+import time
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -26,8 +28,9 @@ _REJECTED = ("corrupt", "too_long", "bad_version", "malformed", "cut_short")
 
 
 def send_over_faulty_line(
-    workdir: Path, count: int, rate: float, seed: int, particles: int
+    workdir: Path, count: int, rate: float, seed: int, particles: int, seconds: float = math.inf
 ) -> dict[str, int]:
+    stop_at = time.monotonic() + seconds
     state = workdir / "state"
     faults = Faults(rate, seed)
     options = ("--particles", particles)
@@ -42,7 +45,7 @@ def send_over_faulty_line(
         life = MaintainedLife(board, state, seed, every, rewrite_until=count // 20)
         life.play(islice(readings, count // 10))
         early = service.resident_kilobytes()
-        life.play(readings)
+        life.play(readings, lambda: time.monotonic() > stop_at)
         late = service.resident_kilobytes()
         wait_until(
             lambda: read_state(state).counters["frames"] == faults.intact_frames,

@@ -1,5 +1,6 @@
 """kill -9 at random instants, during readings and maintenance, with a board that reboots too."""
 
+import math
 import random
 import threading
 import time
@@ -25,25 +26,34 @@ from tools.endurance.rig import (
 
 READINGS_PER_KILL = 20
 UNITS = ("left", "right")
-_SPARE_READINGS = 300
+_SPARE_READINGS = 400
 _DURING_START_EVERY = 4
-_ACTIONS = 100
+_ACTIONS = 300
 _SHORTEST_SPELL = 40  # readings between two actions
 
 
-def kill_repeatedly(workdir: Path, kills: int, seed: int, particles: int) -> dict[str, int]:
+def kill_repeatedly(
+    workdir: Path, kills: int, seed: int, particles: int, seconds: float = math.inf
+) -> dict[str, int]:
+    stop_at = time.monotonic() + seconds
+    last_kill = threading.Event()
     chance = random.Random(seed)
     state = workdir / "state"
     options = ("--seed", seed, "--particles", particles)
     count = kills * READINGS_PER_KILL + _SPARE_READINGS
     with closing(PtyPort(workdir / "board")) as port:
         board = Board(port, Faults(0.01, seed, ("reboot", "lost-ack")), retry=0.05)
-        life = MaintainedLife(board, state, seed, max(count // _ACTIONS, _SHORTEST_SPELL), count)
+        life = MaintainedLife(
+            board, state, seed, max(count // _ACTIONS, _SHORTEST_SPELL), count - _SHORTEST_SPELL
+        )
         failures: list[Exception] = []
 
         def play() -> None:
             try:
-                life.play(awkward_readings(count, seed, UNITS))
+                life.play(
+                    awkward_readings(count, seed, UNITS),
+                    lambda: last_kill.is_set() and life.has_tried_all,
+                )
             except Exception as failure:
                 failures.append(failure)
 
@@ -76,6 +86,9 @@ def kill_repeatedly(workdir: Path, kills: int, seed: int, particles: int) -> dic
                 require(service.process.poll() is None, f"it ended by itself: {service.messages}")
                 during_maintenance += life.is_maintaining
             _require_nothing_lost(life, state)
+            if time.monotonic() > stop_at:
+                break
+        last_kill.set()
         with ServiceProcess(port.name, state, *options, prelude="") as service:
             sender.join(PATIENCE_SECONDS + count)
             require(not sender.is_alive(), f"the board was left unanswered: {service.messages}")
@@ -87,7 +100,7 @@ def kill_repeatedly(workdir: Path, kills: int, seed: int, particles: int) -> dic
         log = write_log(workdir / "log.csv", (each for each in life.expected if each.unit == unit))
         rows += sum(1 for _ in equal_rows(state, log, *options, unit=unit))
     return {
-        "kills": kills,
+        "kills": kill,
         "kills during start-up": during_start,
         "kills during maintenance": during_maintenance,
         "rows of history, all equal to replay": rows,

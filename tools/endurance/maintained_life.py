@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,7 +45,13 @@ class MaintainedLife:
         self._map = load_calibration(CALIBRATION).measurement.map
         self._offsets: defaultdict[str | None, float] = defaultdict(float)
 
-    def play(self, readings: Iterable[Reading]) -> None:
+    @property
+    def has_tried_all(self) -> bool:
+        return len(self.actions) == len(APPENDING + REWRITING)
+
+    def play(
+        self, readings: Iterable[Reading], is_over: Callable[[], bool] = lambda: False
+    ) -> None:
         rest = map(_on_a_grid, readings)
         for reading in rest:
             self._send(reading)
@@ -56,6 +62,8 @@ class MaintainedLife:
                 self.is_maintaining = True
                 self._act(kind, reading, rest)
                 self.is_maintaining = False
+            if is_over():
+                return
 
     def _send(self, reading: Reading, is_refused: bool = False) -> None:
         on_board = replace(reading, cycle=reading.cycle - self._offsets[reading.unit])
