@@ -82,6 +82,7 @@ def test_several_boards_that_all_send_channel_0_keep_their_own_records(aircraft)
     [
         ("stale_after", "stale_afer", (), "did you mean stale_after?"),
         ("number = 1", "number = 0", (), "port[2].channel[1].number: 0 is given twice"),
+        ("stale_after = 3600", 'state = ""', (), "state: is empty"),
         ('"second"', '"board"', (), "board is given twice"),
         ('protocol = "text"', "", (), 'add protocol = "text"'),
         ("stale_after = 3600", "format = 2", (), "format 2 is newer"),

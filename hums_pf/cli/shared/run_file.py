@@ -39,9 +39,9 @@ def read_run_file(path: Path) -> tuple[dict[str, Any], list[Port]]:
     check_format(root.get("format", FORMAT), FORMAT, path)
     options: dict[str, Any] = {}
     if "state" in root:
-        options["state"] = path.parent / root.text("state")
+        options["state"] = path.parent / _name(root, "state")
     if "status_socket" in root:
-        address = root.text("status_socket")
+        address = _name(root, "status_socket")
         options["status_socket"] = address if address[:1] == "@" else str(path.parent / address)
     if "lock_memory" in root:
         options["lock_memory"] = root.flag("lock_memory")
@@ -58,8 +58,13 @@ def read_run_file(path: Path) -> tuple[dict[str, Any], list[Port]]:
     return options, ports
 
 
+def _name(table: Section, key: str) -> str:
+    """An empty path would mean the file's own folder."""
+    return table.text(key).strip() or table.fail(key, "is empty; fill it in")
+
+
 def _read_port(table: Section, folder: Path, earlier: list[Port]) -> Port:
-    device = table.text("device")
+    device = _name(table, "device")
     name = device if "://" in device else str(folder / device)
     if any(name == port.options.port for port in earlier):
         table.fail("device", f"{device} is given twice; list its channels under one [[port]]")
@@ -88,7 +93,7 @@ def _read_port(table: Section, folder: Path, earlier: list[Port]) -> Port:
             )
         if on_wire in port.channels:
             channel.fail("on_wire", f"{on_wire} is given twice on this port")
-        calibration = channel.text("calibration")
+        calibration = _name(channel, "calibration")
         is_shipped = calibration in shipped_names()
         port.channels[on_wire] = number
         port.calibrations[number] = calibration if is_shipped else str(folder / calibration)
