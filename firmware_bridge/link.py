@@ -28,7 +28,8 @@ MAX_BACKLOG = 10_000
 MAX_UNSENT_BYTES = 65_536
 DEFAULT_LINE_TIMEOUT = 1.0
 _POLL_SECONDS = 0.002
-_LATE_SECONDS = 0.005
+_SLICE_SECONDS = 0.01
+_LATE_SECONDS = 0.002
 _QUIET_SECONDS = 0.05
 _QUIET_BITS = 100
 
@@ -171,16 +172,29 @@ def poll_all(links: Sequence[HostLink], timeout: float, wake: int | None = None)
         timeout = min(timeout, _POLL_SECONDS)
     watched = [each for each in (*descriptors, wake) if each is not None]
     if timeout and not select.select(watched, [], [], 0)[0]:
-        start = time.perf_counter()
-        select.select(watched, [], [], timeout)
-        end = time.perf_counter()
-        # A wait that ends late means that the process was held up, and bytes may have been waiting.
-        empty_at = end if end - start < timeout + _LATE_SECONDS else start
+        empty_at = _wait(watched, timeout)
         for link in listening:
             if link.port.descriptor is not None:
                 link._empty_at = empty_at
     for link in listening:
         link._read()
+
+
+def _wait(descriptors: Sequence[int], timeout: float) -> float:
+    """Wait until one is ready, and return the last time at which none can have been.
+
+    A wait that ends late means that the process was held up, and that bytes may have come at any
+    time in it. Waiting in short slices keeps that doubt small.
+    """
+    end = time.perf_counter()
+    give_up_at = end + timeout
+    while True:
+        start = end
+        seconds = min(give_up_at - start, _SLICE_SECONDS)
+        is_ready = select.select(descriptors, [], [], seconds)[0]
+        end = time.perf_counter()
+        if is_ready or end >= give_up_at:
+            return end if end - start < seconds + _LATE_SECONDS else start
 
 
 def settle_all(links: Sequence[HostLink]) -> None:

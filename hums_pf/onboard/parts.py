@@ -226,7 +226,8 @@ class Parts:
 
     def _damaged(self, record: PartRecord, setup: Setup | None, cause: str) -> MonitoredPart:
         left = recover_what_is_left(self._folder, record, setup) if setup else None
-        monitor, entries = (left[0], [left[1]]) if left else (None, [])
+        monitor = left[0] if left else None
+        entries = [left[1]] if left else []
         # The count stays as it was promised, so that the next start finds the same shortfall.
         progress = JournalProgress(0, self._acknowledged.get(record.identity, 0))
         store = PartStore(self._folder, record, "", [], Tail(0))

@@ -133,7 +133,8 @@ def borrowed_lock(state: Path, channels: Collection[int]) -> Iterator[int | None
             connection.sendall(json.dumps({"ask": "loan", "channels": [*channels]}).encode())
             answer, locks, _, _ = socket.recv_fds(connection, _MAX_REQUEST_BYTES, 1)
         except OSError:
-            answer, locks = b"", []
+            answer = b""
+            locks = []
         if answer and not locks:
             raise HumsError(f"the service on {state} says: {answer.decode(errors='replace')}")
         try:
