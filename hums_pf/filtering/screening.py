@@ -38,6 +38,11 @@ class ReadingScreen:
         self._filter = particle_filter
         self._fallback = fallback
         self._model = calibration.model
+        # An offset that fades moves the level both ways, by up to this much between two times.
+        offset_sd = (
+            calibration.measurement.offset_sd if calibration.measurement.offset_cycles else 0.0
+        )
+        self._wander = thresholds.SURE_SIGMAS * math.sqrt(2.0) * offset_sd
         self._gate = calibration.filter.gate
         self._stuck_after = calibration.filter.stuck_after
         self._follows_drift = calibration.filter.drift
@@ -185,7 +190,7 @@ class ReadingScreen:
             self._direction * reading,
             self._direction * (mean + gain * (reading - mean)),
             thresholds.SURE_SIGMAS * sd * math.sqrt(gain),
-            self._gate * (spread + sd),
+            self._gate * (spread + sd) + self._wander,
             evidence.clock,
         )
         evidence.gauge.match()

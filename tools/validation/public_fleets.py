@@ -1,0 +1,105 @@
+"""`fit` with its defaults on public fleets, beside the rivals, at fixed ages."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hums_pf.ground.evaluation import KALMAN, PRODUCT, Protocol, evaluate
+from hums_pf.ground.evaluation.predictors import monitor_predictor
+from hums_pf.ground.fitting import fit
+from hums_pf.ground.parallel import usable_cores
+from hums_pf.ground.runs import Fleet, read_fleet
+from hums_pf.logs import LogColumns
+from tools.validation.markdown import percent, print_header, print_row
+
+_CELL_COLUMNS = ("cc_q", "cv_q", "v_mean")
+# File -> the threshold, and the further columns.
+_FLEETS: dict[str, tuple[float, tuple[str, ...]]] = {
+    "amplifiers": (-0.5, ("celsius",)),
+    "metal_wear": (20, ("grams",)),
+    "coatings": (-0.4, ()),
+    "milling": (0.45, ("doc", "feed", "material")),
+    "cells_xjtu": (1.65, _CELL_COLUMNS),
+    "cells_mit": (0.95, _CELL_COLUMNS),
+    "filters": (300, ()),
+    "cells_calce": (0.77, ("resistance",)),
+}
+_ENGINE_SENSORS = "T24,T30,T50,P30,Nf,Nc,phi,NRf,NRc,BPR,htBleed,W31,W32"
+_ENGINE_CAP = 125  # on both lives, as is the custom with this set
+_AGES = (0.25, 0.5, 0.75, 1.0, 1.5)  # of the median life
+_WIND_THRESHOLD = 35.34
+_WIND_DAYS_FITTED = 20
+
+
+def run(data: Path) -> None:
+    _cross_validated(data / "fleets")
+    print()
+    _published_tests(data / "fleets")
+    print()
+    _first_unit(data / "vibration/wind_index.csv")
+
+
+def _read(path: Path, threshold: float | None, further: tuple[str, ...] = ()) -> Fleet:
+    return read_fleet(path, LogColumns(features=("feature", *further)), threshold)
+
+
+def _cross_validated(folder: Path) -> None:
+    print_header("Fleet", "Error", "Hold", "Width", "All columns", "Hold", "Best rival", "Hold")
+    for name, (threshold, further) in _FLEETS.items():
+        path = folder / f"{name}.csv"
+        alone = _scores(_read(path, threshold))
+        ours = alone.pop(PRODUCT)
+        together = ["", ""]
+        if further:
+            together = _error_and_coverage(_scores(_read(path, threshold, further))[PRODUCT])
+        rival = min(alone, key=lambda rival: alone[rival]["log_error"])
+        error, coverage = _error_and_coverage(alone[rival])
+        width = percent(ours["width"], 0)
+        print_row(name, *_error_and_coverage(ours), width, *together, f"{error}, {rival}", coverage)
+
+
+def _scores(fleet: Fleet) -> dict[str, dict[str, Any]]:
+    ends = [(run.cycle[0], fleet.end_of_life(run)) for run in fleet.runs]
+    life = float(np.median([end - start for start, end in ends if end is not None]))
+    protocol = Protocol(folds=4, ages=tuple(life * age for age in _AGES), jobs=usable_cores())
+    return evaluate(fleet, refit=lambda others: fit(others).calibration, protocol=protocol).summary
+
+
+def _error_and_coverage(figures: dict[str, Any]) -> list[str]:
+    return [percent(figures[key], 0) for key in ("log_error", "coverage")]
+
+
+def _published_tests(folder: Path) -> None:
+    print_header("Published test", "RMSE", "Intervals hold", "Kalman filter's RMSE")
+    sensors = tuple(_ENGINE_SENSORS.split(","))
+    for title, name, threshold, further, cap in (
+        ("Turbofans (simulated by NASA), one sensor", "turbofans", None, (), _ENGINE_CAP),
+        ("The same, offered all 14", "turbofans", None, sensors, _ENGINE_CAP),
+        ("Filters, 600 Pa", "filters", 600, (), np.inf),
+    ):
+        calibration = fit(_read(folder / f"{name}.csv", threshold, further)).calibration
+        tested = _read(folder / f"{name}_test.csv", threshold, calibration.feature_columns[1:])
+        evaluation = evaluate(tested, calibration)
+        errors = {}
+        for predictor in (PRODUCT, KALMAN):
+            rows = [
+                r for r in evaluation.predictions if r["scored"] and r["predictor"] == predictor
+            ]
+            lives = np.array([(row["rul"], row["true_rul"]) for row in rows], dtype=np.float64)
+            capped = np.minimum(np.nan_to_num(lives, nan=calibration.prognosis.horizon), cap)
+            errors[predictor] = f"{np.sqrt(np.mean(np.diff(capped) ** 2)):.1f}"
+        coverage = percent(evaluation.summary[PRODUCT]["coverage"], 0)
+        print_row(title, errors[PRODUCT], coverage, errors[KALMAN])
+
+
+def _first_unit(path: Path) -> None:
+    fleet = _read(path, _WIND_THRESHOLD)
+    (whole,) = fleet.runs
+    calibration = fit(fleet.with_runs([whole.rows(slice(_WIND_DAYS_FITTED))])).calibration
+    rows = range(_WIND_DAYS_FITTED, whole.cycle.size - 1)
+    forecasts = monitor_predictor(calibration)(whole, rows, ()).forecasts.values()
+    true = whole.cycle[-1] - whole.cycle[rows]
+    error = np.abs([one.median for one in forecasts] - true).mean()
+    late = int((true < [one.lower for one in forecasts]).sum())
+    print(f"Wind bearing: {error:.1f} days out on average; {late} of {true.size} late.")
