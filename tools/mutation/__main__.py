@@ -70,15 +70,16 @@ class Trials:
         return False
 
     def _within_budget(self, covering: list[str], path: str) -> tuple[list[str], float]:
-        """One case of each test function comes before a second case of any, and within each
-        turn the tests whose path shares most words with the source's."""
+        """Slow tests come last. One case of each test function comes before a second case of
+        any, and within each turn the tests whose path shares most words with the source's."""
         words = set(re.split(r"\W|_", path))
         cases: Counter[str] = Counter()
         turn = {}
         for test in covering:
             function = test.partition("[")[0]
             shared = words.intersection(re.split(r"\W|_", test.partition("::")[0]))
-            turn[test] = (cases[function], -len(shared))
+            is_slow = self._records[test].seconds > self._budget / 5
+            turn[test] = (is_slow, cases[function], -len(shared))
             cases[function] += 1
         chosen: list[str] = []
         seconds = 0.0

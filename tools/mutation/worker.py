@@ -94,7 +94,7 @@ def _in_fork(tree: Path, work: Callable[[], Any], cpu_seconds: float) -> Any:
 
 
 def _work(tree: Path, work: Callable[[], Any], cpu_seconds: float, sender: Connection) -> None:
-    os.setsid()
+    os.setpgrp()  # not a new session, which Linux would schedule apart, whatever its niceness
     resource.setrlimit(resource.RLIMIT_CPU, (int(cpu_seconds), int(cpu_seconds)))
     resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_BYTES, _MEMORY_BYTES))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
