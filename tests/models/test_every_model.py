@@ -29,6 +29,13 @@ from tests.support.every_model import (
 from tests.support.forked import in_new_process
 from tests.support.truth import simulate
 
+# Fuzzy weights are not Bayes' rule, and are documented as too narrow.
+BAYESIAN = [
+    name
+    for name in SOURCES
+    if calibration_of(name).document["model"].get("probabilities") != "fuzzy"
+]
+
 
 def test_every_kind_of_model_loop_and_forecast_has_an_example():
     calibrations = [calibration_of(name) for name in SOURCES]
@@ -75,11 +82,17 @@ def test_after_readings_the_errors_are_as_large_as_the_intervals_say(name):
         damage_errors.append((life.damage[row] - band.damage) / sd)
         rank = monitor.rul_distribution().cdf(life.failed_at - life.cycle[row])
         life_errors.append(NormalDist().inv_cdf((rank * PARTICLES + 0.5) / (PARTICLES + 1)))
-    # Fuzzy weights are not Bayes' rule, and are documented as too narrow.
-    most = 2.5 if calibration.document["model"].get("probabilities") == "fuzzy" else 1.4
+    most = 1.4 if name in BAYESIAN else 2.5
     for errors in (damage_errors, life_errors):
         assert 0.65 < np.sqrt(np.mean(np.square(errors))) < most
         assert abs(np.mean(errors)) < 0.6
+
+
+@pytest.mark.parametrize("name", BAYESIAN)
+def test_the_calibration_as_it_stands_trusts_most_sound_units(name):
+    row = typical_life(name).failure // 3
+    trusts = [life.monitor(row, particles=200).forecast().trust for life in lives(name)[2::4]]
+    assert trusts.count("good") >= 0.7 * len(trusts)
 
 
 @every_model
