@@ -81,23 +81,26 @@ def headline(view: PartView, label: str = "Alert") -> Html:
         f"Caution when as few as {figure(limits.caution)} may be left, "
         f"warning at {figure(limits.warning)}."
     )
+    if now.trust == "unreliable":
+        rule += " Never OK while trust is unreliable."
     if "healthy" in track.row["flags"]:
         left = tile("Life left", "No forecast", "No onset of damage is confirmed.")
     else:
         zones = calibration.hazards
         left = tile(
-            "Life left" + (f", to the zone {zones[0].name!r}" if len(zones) > 1 else ""),
+            "Life left" + (f" to {zones[0].name!r}" if len(zones) > 1 else ""),
             with_unit(life(track, now.rul), units.cycle),
             f"{level} interval: {interval(track, now.rul_lo, now.rul_hi)}",
-            f"Risk of failure within {figure(calibration.prognosis.look_ahead)}: "
+            f"Failure within {figure(calibration.prognosis.look_ahead)}: "
             + _risk(track, track.row["p_fail_soon"]),
         )
     return tiles(
         tile(label, "OK" if status == "ok" else status.capitalize(), heard, since, rule, tone=tone),
         left,
         tile(
-            f"Damage at {figure(now.cycle, 6)} {units.cycle}",
+            "Damage",
             with_unit(figure(now.damage), units.damage),
+            f"At {figure(now.cycle, 6)} {units.cycle}",
             f"{level} interval: {figure(now.damage_lo)} to {figure(now.damage_hi)}",
             f"Hazard zone: {_extent(track, 0)}",
         ),
