@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import pytest
@@ -21,14 +22,17 @@ def test_units_kept_as_snapshots_continue_bit_for_bit(monkeypatch):
 
 def test_the_last_unit_allowed_costs_only_its_state_and_the_next_is_refused(monkeypatch):
     monkeypatch.setattr(pool, "_MOST_LIVE_PARTICLES", 2000)
+    monkeypatch.setattr(pool, "_MOST_RETIRED_PARTICLES", 11_000)
     monkeypatch.setattr(pool, "MAX_PARTICLES_IN_ALL", 100_000)
     monitors = pool.MonitorPool(calibration(), particles=1000)
     monitors.observe(Reading(0, 1.0, unit="first"))
+    gc.disable()  # in a long run it comes by too seldom to count on
     tracemalloc.start()
     for unit in range(99):
         monitors.observe(Reading(0, 1.0, unit=str(unit)))
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
+    gc.enable()
     assert held < 100 * 100_000
     with pytest.raises(InputError, match="more than 100 units"):
         monitors.observe(Reading(0, 1.0, unit="one more"))

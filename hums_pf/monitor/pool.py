@@ -1,5 +1,6 @@
 """Replaying a log: each unit in it gets a Monitor of its own."""
 
+import gc
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -13,6 +14,9 @@ from hums_pf.monitor.monitor import Monitor
 MAX_PARTICLES_IN_ALL = 20_000_000
 # A Monitor's working arrays are over ten times its state, so only this many particles have them.
 _MOST_LIVE_PARTICLES = 500_000
+# A cloud and its sensor refer to each other, so only the cycle collector frees a retired Monitor.
+# It counts objects and not bytes, and left alone lets gigabytes pile up.
+_MOST_RETIRED_PARTICLES = 100_000
 _LEAST_COST = 1000  # small Monitors count as this many particles, for their own objects
 
 
@@ -26,6 +30,7 @@ class _Monitors(Mapping[str | None, Monitor]):
         self._unused: Monitor | None = Monitor(calibration, seed, particles)
         self._arguments = (calibration, seed, self._unused.particles)
         self._cost = max(self._unused.particles, _LEAST_COST)
+        self._retired = 0
         self._kept: dict[str | None, Monitor | bytes] = {}
         self._live: OrderedDict[str | None, Monitor] = OrderedDict()
 
@@ -58,14 +63,19 @@ class _Monitors(Mapping[str | None, Monitor]):
 
     def _make_live(self, unit: str | None) -> Monitor:
         if self._live and (len(self._live) + 1) * self._cost > _MOST_LIVE_PARTICLES:
-            oldest, idle = self._live.popitem(last=False)
-            self._kept[oldest] = idle.snapshot()
-            del idle  # before its successor is allocated
+            self._retire(next(iter(self._live)))
         monitor = self._unused or Monitor(*self._arguments)
         self._unused = None
         self._kept[unit] = monitor
         self._live[unit] = monitor
         return monitor
+
+    def _retire(self, unit: str | None) -> None:
+        self._kept[unit] = self._live.pop(unit).snapshot()
+        self._retired += self._cost
+        if self._retired >= _MOST_RETIRED_PARTICLES:
+            self._retired = 0
+            gc.collect()
 
 
 class MonitorPool:
