@@ -1,5 +1,6 @@
 """Scoring predictions against the true ends of life. `protocol` has an example."""
 
+from hums_pf.ground.evaluation.file import Evaluation
 from hums_pf.ground.evaluation.predictors import Forecast, Predictor, Track
 from hums_pf.ground.evaluation.protocol import (
     DEFAULT_FOLDS,
@@ -22,6 +23,7 @@ __all__ = [
     "PRODUCT",
     "SIMILAR_LIVES",
     "Contenders",
+    "Evaluation",
     "Forecast",
     "Predictor",
     "Protocol",

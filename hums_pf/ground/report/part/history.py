@@ -80,10 +80,10 @@ class Track:
     `row` is the last estimate, as `replay` prints it.
     """
 
-    def __init__(self, unit: str | None, calibration: Calibration, pool: MonitorPool) -> None:
+    def __init__(self, unit: str | None, calibration: Calibration, fleet: MonitorPool) -> None:
         self.unit = unit
         self.calibration = calibration
-        self._pool = pool
+        self._pool = fleet
         self.lines = _sensor_lines(calibration)
         self.true_end: float | None = None
         self.row: Mapping[str, Any] = {}
