@@ -77,6 +77,7 @@ def test_it_installs_and_runs_the_demo_outside_the_checkout(checkout, tmp_path, 
     assert (demo.returncode, "WARNING" in demo.stdout) == (0, True), demo.stderr
     assert (fit.returncode, "ground extra" in fit.stderr) == (2, True), fit.stderr
     assert not (site / "calib").exists()
+    assert all((site / package / "py.typed").exists() for package in ("hums_pf", "firmware_bridge"))
 
 
 def test_after_compile_a_second_start_compiles_nothing():
