@@ -190,7 +190,7 @@ class ReadingScreen:
             self._direction * reading,
             self._direction * (mean + gain * (reading - mean)),
             thresholds.SURE_SIGMAS * sd * math.sqrt(gain),
-            self._gate * (spread + sd) + self._wander,
+            max(self._gate * (spread + sd), self._wander),
             evidence.clock,
         )
         evidence.gauge.match()
