@@ -179,7 +179,7 @@ def _predict(
     fresh = fading * (2 * (turns - lost) - lost**2) / turns**2
     known = cov[LASTING, LASTING] + share * (2 * cov[LASTING, FADING] + share * cov[FADING, FADING])
     spread = min(max(known + fresh, 0.0), 4.0)
-    # Spells much shorter than the step still move the mean: up in time, down in damage.
+    # Unresolved spells raise the mean pace if they fade with time, and lower it if with damage.
     excess = max(fading * (1 - share**2) - fresh, 0.0) / 2
     excess = -excess if noise.fading_damage < math.inf else excess
     log_alpha = mean[LASTING] + share * mean[FADING] + spread / 2 + excess
@@ -203,7 +203,7 @@ def _predict(
         cov[i, OFFSET] *= forgets
 
     process = elapsed * (noise.process_sd**2 + noise.process_relative_sd**2 * abs(damage * grown))
-    # A median unit's growth, or the fit would bend alpha to explain how noisy each unit is.
+    # Scaled by a median unit's growth, so that a unit's noisiness is no evidence of its alpha.
     process += noise.growth_sd**2 * (grown - damage) * dose / max(work, 1e-300)
     walk = noise.walk_sd**2 * elapsed
     unexplained = spread**2 / 2 * (1 + spread / 3)

@@ -95,7 +95,7 @@ def summarise(outcomes: Sequence[UnitOutcome], alpha: float) -> dict[str, Any]:
         "prognostic_horizon": _mean(horizons),
         "convergence": _mean(convergences[~np.isnan(convergences)]),
         "i1": _mean(metrics.precision_index(at.lower, at.upper, at.mean)),
-        # I2 is an exponential, so that one bad prediction would own its mean.
+        # The median, because I2 is an exponential and one bad prediction would dominate a mean.
         "i2": _number(np.median(metrics.accuracy_index(at.lower, at.upper, at.mean, at.true))),
         "i3": _mean(steadiness),
         "damage_rmse": metrics.rmse(*damage.T) if damage.size else None,

@@ -65,7 +65,7 @@ def train(
         loss = float(errors @ errors + rules @ penalty @ rules)
         return replace(net, rules=np.asarray(rules.reshape(count, -1))), loss
 
-    # The lags of a rising series are nearly equal: staggered, their memberships differ.
+    # The lags are nearly equal, so their centres are staggered to give distinct memberships.
     centres = np.repeat((np.arange(order)[::-1, None] + 1) / (order + 1), 2, axis=1)
     net, loss = solve(Net(centres, _FIRST_SLOPE * np.tile(_SIGNS, (order, 1)), np.empty(0), unit))
     losses = [loss]
@@ -113,7 +113,7 @@ def _gradient(net: Net, lags: Floats, terms: Floats, target: Floats, weights: Fl
     outputs = terms @ net.rules.T
     predicted = np.sum(strengths * outputs, axis=1)
     uses_large = np.arange(2**order)[:, None] >> np.arange(order)[::-1] & 1
-    # By the logarithm of `large`; by that of `small` it is the opposite.
+    # The derivative by ln(large). The derivative by ln(small) is its negative.
     by_large = (strengths * (outputs - predicted[:, None])) @ uses_large
     by_large *= (weights**2 * (predicted - target))[:, None]
     by_argument = by_large[:, :, None] * _SIGNS * expit(-arguments)

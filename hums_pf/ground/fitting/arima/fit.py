@@ -55,7 +55,7 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
             f"{fleet.names.source}: too few readings for an ARIMA model"
             f"{' of that order' if given else ''}; try a lower --order, or --model auto"
         )
-    # A long step cannot tell reading noise from shocks, so the shortest one says what it is.
+    # Reading noise is taken from the shortest step: a long one cannot tell it from shocks.
     noise = max(found[0][1].noise_sd, _LEAST_NOISE * found[0][1].shock_sd)
     recipes = [partial(_refit, settings, step, best, noise) for step, best in found]
     return series_choice.best_draft(history, recipes, settings)
@@ -92,13 +92,13 @@ def _search(
                 if changes >= _CHANGES_PER_TERM * (1 + order.ar + order.ma + order.noisy)
             )
             found = [one for one in tried if given or _is_sound(one)]
-            # More terms are tried until two more have brought nothing.
+            # The search stops once two larger orders in a row have not lowered the BIC.
             if found:
                 fits.append(min([*fits[-1:], *found], key=lambda one: one.bic))
             if fits[2:] and fits[-1] is fits[-3]:
                 break
         best += fits[-1:]
-    # A second difference has one value fewer to explain, and a first rate to be told.
+    # BIC per observation, since differencing twice loses one; its initial rate is a parameter.
     return sorted(best, key=lambda one: one.bic / one.observations + _rate_price(one))
 
 
@@ -108,7 +108,7 @@ def _orders(differences: int, exact: bool, given: tuple[int, int, int] | None) -
     groups: dict[int, list[Order]] = {}
     for ar, ma in shapes:
         groups.setdefault(ar + ma, []).append(Order(ar, differences, ma))
-        # With more MA terms than this, noise on the readings would add nothing new.
+        # With more MA terms than this, reading noise is not identifiable from them.
         if not exact and ma < ar + differences:
             groups.setdefault(ar + ma + 1, []).append(Order(ar, differences, ma, noisy=True))
     return [groups[terms] for terms in sorted(groups)]
@@ -202,7 +202,7 @@ def _first_growth(grids: Sequence[Floats], fitted: ArimaFit) -> tuple[float, flo
     """The growth in the step before the first row: its mean and sd over the units."""
     growths = []
     for grid in (grid for grid in grids if grid.size > 1):
-        # Over enough steps to rise out of the noise.
+        # Average over enough steps for the growth to be four times the reading noise.
         needed = 4 * fitted.noise_sd * grid.size / max(float(np.ptp(grid)), 1e-300)
         steps = int(min(max(needed, 1), max(grid.size // 4, 1)))
         growths.append((grid[steps] - grid[0]) / steps - fitted.drift * (steps + 1) / 2)

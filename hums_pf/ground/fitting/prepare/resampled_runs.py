@@ -78,7 +78,7 @@ def read_history(fleet: Fleet) -> History:
             paths.append(Series(readings[-1].clock, path[rows]))
     if not readings:
         raise InputError(f"{fleet.names.source}: no unit has two readings with load between them")
-    # A unit barely begun would count as evidence of the spread between units, and shows none.
+    # Very short runs are left out: they would count as units while showing no spread of pace.
     longest = min(max(float(path.clock[-1]) for path in paths), seen.life)
     kept = [
         at
@@ -100,7 +100,7 @@ def _usage(run: Run, usage: LoadHistory, exponent: float) -> Floats:
 def _load_exponent(seen: FleetSummary, usage: LoadHistory) -> float:
     """Poisson regression of growth on usage, with a rate of its own for each band of damage."""
     growth = np.concatenate([np.diff(path, prepend=path[0]) for path in seen.paths])
-    # Placed by the middle of its growth, or a row that grew fast would start in a slow band.
+    # A row belongs to the band of its mid-point; by its start, fast rows would fall in low bands.
     middle = (np.concatenate(seen.paths) - growth / 2 - seen.start) / seen.span
     band = np.clip(middle * _DAMAGE_BANDS, 0, _DAMAGE_BANDS - 1).astype(int)
 

@@ -47,7 +47,7 @@ def fit_laws(fleet: Fleet, settings: Settings, laws: Sequence[type[Law]]) -> Dra
     sample = _sample(whole)
     if whole.summary.end - whole.summary.furthest > _MOST_UNSEEN * whole.summary.span:
         laws = [OpenFit] if len(laws) > 1 else laws  # such runs cannot choose between laws
-    # The noises are sorted out under the most flexible law, lest they absorb a wrong shape.
+    # Choose the noises under the most flexible law, or they would absorb a law's misfit.
     explored = sample.explore(laws[-1](sample.summary))
     fits = _contenders([*(sample.adopt(law, explored) for law in laws[:-1]), explored])
     validation = CrossValidation(

@@ -169,7 +169,7 @@ class TableFit(Law):
         return np.asarray(self.typical + np.interp(damage, self.knots, values))
 
     def table(self, values: Floats) -> dict[str, Any]:
-        # The Monitor joins rates, not their logs, so it gets knots enough to follow the curve.
+        # The Monitor interpolates rates, not their logs, so steep stretches get more knots.
         pieces = np.ceil(np.abs(np.diff(values)) / 0.2).astype(int).clip(1, 20)
         ends = zip(self.knots, self.knots[1:], pieces, strict=False)
         knots = np.concatenate([np.linspace(low, high, count + 1) for low, high, count in ends])

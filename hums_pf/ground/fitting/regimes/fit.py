@@ -145,14 +145,14 @@ def _fit(base: Base, count: int | None) -> _Fitted:
     exponent = noises.figures.get("load_exponent", 1.0)
     doses = []
     for run in summary.runs:
-        # An idle row counts for a trace, which keeps the work rising.
+        # An idle row gets a tiny dose, because interpolation needs strictly rising usage.
         factor = np.maximum(likelihood.usage.relative(run)[1:] ** exponent, 1e-9)
         doses.append(np.append(0.0, np.cumsum(np.diff(run.cycle) * factor)))
     stages = find_stages(summary, doses, count)
     growth = measure_growth(summary, stages)
     if lines := readings.find_lines(summary, stages):
         neutral, rest = _adopt(readings.without_lines(summary, stages, lines), noises)
-        # Lines that fit the levels may still promise steps between regimes which never come.
+        # Keep the lines only if they raise the likelihood: they may imply steps that never occur.
         if rest.cost < noises.cost:
             return _Fitted(summary, neutral, neutral.improve(rest), stages, growth, lines)
     return _Fitted(summary, likelihood, noises, stages, growth, None)

@@ -14,7 +14,7 @@ from hums_pf.ground.metrics import Booleans
 from hums_pf.models.regimes.table import LEAST_DURATION_SPREAD
 from hums_pf.support.arrays import Floats
 
-# One guessed deviation keeps a few units that happen to agree from giving a sharp figure.
+# A prior deviation, which keeps a spread above zero when few units agree by chance.
 _GUESSED_LOG_SD = 0.2
 _MOST_LOG_SD = 1.5
 _SLOWEST = 0.05  # of the mean rate over a life: a halt has no logarithm

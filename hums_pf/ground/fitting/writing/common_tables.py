@@ -80,7 +80,7 @@ def put_hazard(draft: Draft, summary: FleetSummary, widening: float) -> None:
         return
     paths = zip(fleet.runs, summary.paths, strict=True)
     finals = np.array([path[-1] for run, path in paths if run.name not in fleet.unfailed])
-    # One guessed deviation keeps a few units that happen to agree from giving a sharp zone.
+    # A prior deviation of 5 % of the span keeps the zone wide when few units agree by chance.
     squares = np.sum((finals - finals.mean()) ** 2) + (0.05 * summary.span) ** 2
     reach = 3 * widening * math.sqrt(squares / finals.size)
     lower = finals.mean() - reach
