@@ -7,8 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from hums_pf.onboard.state.files import AppendFile
+from hums_pf import InputError
+from hums_pf.onboard.state.files import AppendFile, make_folder, replace_file
+from hums_pf.onboard.state.folder import StateFolder, write_manifest
+from hums_pf.onboard.state.journal_writer import JournalWriter, Tail
+from hums_pf.onboard.state.record import new_record
 from hums_pf.support.storage import write_atomically
+from tests.support.onboard import setup_of
 
 
 @pytest.fixture
@@ -107,3 +112,59 @@ def test_a_line_whose_sync_failed_is_taken_back_and_can_be_appended_again(tmp_pa
     file.append(b"two\n")
     file.close()
     assert path.read_bytes() == b"one\ntwo\n"
+
+
+def laid_out(state):
+    write_manifest(state, [])
+    folder = StateFolder(state)
+    setup = setup_of()
+    return folder, folder.lay_out(new_record(0, None, setup), setup.calibration.text, ["cycle"])
+
+
+def test_a_new_record_is_durable_before_the_manifest_names_it(tmp_path, calls):
+    folder, record = laid_out(tmp_path)
+    inside = tmp_path / "record-0001"
+    assert ("sync folder", tmp_path, ["manifest", "manifest.spare", "record-0001"]) in calls
+    assert calls[-1] == ("sync folder", inside, ["calibration.toml", "journal"])
+    calls.clear()
+    folder.enter(record)
+    assert [call[2].name for call in calls if call[0] == "rename"] == ["manifest", "manifest.spare"]
+    (tmp_path / "manifest").unlink()
+    assert StateFolder(tmp_path).records == [record]
+
+
+@pytest.mark.parametrize("text", ["", setup_of("reference").calibration.text], ids=["cut", "other"])
+def test_a_records_calibration_that_has_changed_is_not_used(tmp_path, text):
+    folder, record = laid_out(tmp_path)
+    folder.file(record, "calibration.toml").write_text(text)
+    with pytest.raises(InputError, match="no longer the calibration"):
+        folder.setup_of(record)
+
+
+def test_no_descriptor_is_left_open(tmp_path):
+    before = os.listdir("/proc/self/fd")
+    folder, record = laid_out(tmp_path)
+    path = folder.file(record, "journal")
+    header = path.read_bytes()
+    journal = JournalWriter(path, Tail(len(header), {0: header}, mended={0: header}))
+    journal.append([header])
+    journal.close()
+    assert len(os.listdir("/proc/self/fd")) == len(before)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+@pytest.mark.parametrize("user", [1, 65534])
+def test_what_root_makes_in_a_state_folder_goes_to_its_owner(tmp_path, user):
+    os.chown(tmp_path, user, user)
+    make_folder(tmp_path / "record")
+    replace_file(tmp_path / "record" / "journal", b"")
+    assert {(path.stat().st_uid, path.stat().st_gid) for path in tmp_path.rglob("*")} == {
+        (user, user)
+    }
+
+
+def test_a_link_in_a_state_folder_is_replaced_and_not_followed(tmp_path):
+    (tmp_path / "elsewhere").write_text("kept")
+    (tmp_path / "manifest").symlink_to(tmp_path / "elsewhere")
+    replace_file(tmp_path / "manifest", "new")
+    assert [(tmp_path / name).read_text() for name in ("elsewhere", "manifest")] == ["kept", "new"]

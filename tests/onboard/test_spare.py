@@ -53,7 +53,7 @@ def test_a_line_from_the_rings_last_turn_does_not_pass_for_the_next(tmp_path):
     writer.append(lines)
     writer.close()
     assert lines_of(path) == lines
-    assert spare_path(path).stat().st_size <= RING_BYTES + len(lines[0])
+    assert spare_path(path).stat().st_size <= 32 * 1024 + len(lines[0])
 
 
 def test_opening_copies_the_last_lines_to_a_spare_that_lacks_them(tmp_path):

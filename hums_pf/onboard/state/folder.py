@@ -31,8 +31,6 @@ class NoManifestError(InputError):
 class StateFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.records: list[PartRecord] = []
-        self.used_spare_manifest = False
         self.reload()
 
     @property
