@@ -14,7 +14,10 @@ from hums_pf.onboard.parts import Parts
 from hums_pf.onboard.state.record import part_name
 from hums_pf.onboard.state.refusals import Refusal, RefusalWriter
 
-RESTART_ADVICE = "the board's counter seems to have restarted; see `hums-pf maintain counter`"
+RESTART_ADVICE = (
+    "the board's counter seems to have restarted. Use `hums-pf maintain counter`, or `void` if it "
+    "is the last recorded cycle that is wrong"
+)
 
 
 class Refuser:

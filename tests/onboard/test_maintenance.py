@@ -212,6 +212,15 @@ def test_voiding_far_cycles_by_hand_takes_in_what_they_locked_out(aircraft, main
     require_history(aircraft, log)
 
 
+def test_a_far_first_cycle_is_voided_by_hand_and_loses_nothing(aircraft):
+    log = sound(1, 8)
+    aircraft.power_on()
+    aircraft.board.send([Reading(1e6, 0.13), *log[:5]])
+    aircraft.command("maintain", "void", "--cycle", 1e6)
+    assert aircraft.board.send(log[5:]) == [RECORDED] * 3
+    require_history(aircraft, log)
+
+
 def test_a_part_moves_to_another_channel_with_the_readings_it_has_had_there(aircraft):
     log = worn(1, 15, "SN 7")
     options = ("--channel", "1=uh60-carrier-plate")

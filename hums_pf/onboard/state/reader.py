@@ -147,7 +147,9 @@ class Part:
                 progress = checkpointed or JournalProgress(journal.start)
                 for entry, line in journal.entries(progress.end):
                     progress.advance(entry, line, self.record.deadline_ms)
-        except InputError:
+        except PermissionError:
+            raise
+        except (InputError, OSError):
             return None
         if progress.readings < self.acknowledged - 1:
             return None
