@@ -1,7 +1,9 @@
 """A piecewise-linear curve at every particle."""
 
+import math
+
 from hums_pf.kernels.intrinsics import fma, select
-from hums_pf.kernels.jit import Doubles, Singles, inlined, kernel
+from hums_pf.kernels.jit import Doubles, Singles, f32, inlined, kernel
 from hums_pf.kernels.moments import extremes
 
 # Past this many segments under the cloud, searching per particle beats one sweep per segment.
@@ -48,3 +50,32 @@ def interpolate(segments: Doubles, points: Doubles, out: Doubles | Singles) -> N
         for particle in range(points.size):
             x = points[particle]
             out[particle] = select(x >= start, fma(slope, x - start, value), out[particle])
+
+
+@inlined
+def interpolate_pair(
+    segments: Doubles, other: Doubles, points: Doubles, out: Singles, other_out: Singles
+) -> None:
+    """`interpolate` for two curves with the same knots, in one sweep a segment."""
+    starts = segments[0]
+    least, greatest = extremes(points)
+    first = _segment_at(starts, least, 0, starts.size - 1)
+    last = _segment_at(starts, greatest, first, starts.size - 1)
+    if last - first >= _MOST_SWEEPS:
+        interpolate(segments, points, out)
+        interpolate(other, points, other_out)
+        return
+    for at in range(first, last + 1):
+        start = starts[at]
+        lowest = start if at > first else -math.inf
+        value = f32(segments[1, at])
+        slope = f32(segments[2, at])
+        other_value = f32(other[1, at])
+        other_slope = f32(other[2, at])
+        for particle in range(points.size):
+            reached = points[particle] >= lowest
+            past = f32(points[particle] - start)
+            out[particle] = select(reached, fma(slope, past, value), out[particle])
+            other_out[particle] = select(
+                reached, fma(other_slope, past, other_value), other_out[particle]
+            )

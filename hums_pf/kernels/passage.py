@@ -3,6 +3,8 @@
 Between the ends of a stride the path is a Brownian bridge. It may have crossed and come back, with
 a probability known in closed form, and its time of crossing follows an inverse Gaussian law. Using
 both makes the answer independent of the stride's length.
+
+One path serves every hazard zone. `critical`, `life` and `record` have a first axis for the zones.
 """
 
 import math
@@ -12,12 +14,32 @@ import numpy as np
 from hums_pf.kernels.draws import normal_pair, stream, uniform
 from hums_pf.kernels.elementary import LN_2, log2
 from hums_pf.kernels.intrinsics import at_least, at_most, fma, select
-from hums_pf.kernels.jit import HALF, ONE, TINY, ZERO, Doubles, Singles, f32, f64, kernel
+from hums_pf.kernels.jit import HALF, ONE, TINY, ZERO, Doubles, Singles, f32, f64, inlined, kernel
 
-# Rows of the record: the margin to the critical damage before the stride, and for the stride that
-# crossed, its length, its starting margin, its distance from critical at the end, and its noise.
+# Rows of the record: the margin to the critical damage before the stride, which is 0 once it has
+# been crossed; and for the stride that crossed, its length, its starting margin, its distance from
+# critical at the end, and its noise.
 MARGIN, SPAN, BEFORE, AFTER, SPREAD = range(5)
 RECORD_ROWS = 5
+# Half the greatest exponential draw that `uniform` can give. A path further off cannot have crossed.
+_OUT_OF_REACH = f32(11.1)
+
+
+@inlined
+def _stop_finished(record: Singles, left: Doubles, scratch: Singles) -> int:
+    """A particle stops once it has crossed every zone. Returns how many travel on."""
+    widest = record[0, MARGIN]
+    for zone in range(1, record.shape[0]):
+        margin = record[zone, MARGIN]
+        for particle in range(left.size):
+            scratch[particle] = at_least(margin[particle], widest[particle])
+        widest = scratch
+    travelling = np.int32(0)
+    for particle in range(left.size):
+        remaining = select(widest[particle] > ZERO, left[particle], 0.0)
+        left[particle] = remaining
+        travelling += np.int32(remaining > 0.0)
+    return int(travelling)
 
 
 @kernel
@@ -28,19 +50,64 @@ def begin_passage(
     left: Doubles,
     life: Doubles,
     record: Singles,
+    scratch: Singles,
 ) -> int:
-    """Give life 0 to the particles already failed. Returns how many others there are."""
-    margin = record[MARGIN]
-    span = record[SPAN]
-    travelling = np.int32(0)
+    """Give life 0 to the particles already failed. Returns how many have a zone to reach."""
+    for zone in range(record.shape[0]):
+        margin = record[zone, MARGIN]
+        span = record[zone, SPAN]
+        for particle in range(damage.size):
+            distance = critical[zone, particle] - damage[particle]
+            margin[particle] = select(distance > 0.0, at_least(f32(distance), TINY), ZERO)
+            span[particle] = ZERO
+            life[zone, particle] = select(distance > 0.0, math.inf, 0.0)
     for particle in range(damage.size):
-        sound = damage[particle] < critical[particle]
-        margin[particle] = critical[particle] - damage[particle]
-        span[particle] = ZERO
-        left[particle] = select(sound, horizon, 0.0)
-        life[particle] = select(sound, math.inf, 0.0)
-        travelling += np.int32(sound)
-    return int(travelling)
+        left[particle] = horizon
+    return _stop_finished(record, left, scratch)
+
+
+@inlined
+def _is_in_reach(margin: Singles, after: Singles, spread: Singles) -> bool:
+    near = np.int32(0)
+    for particle in range(margin.size):
+        per_noise = ONE / at_least(spread[particle], TINY)
+        closeness = (margin[particle] * per_noise) * (after[particle] * per_noise)
+        near += np.int32((margin[particle] > ZERO) & ~(closeness >= _OUT_OF_REACH))
+    return bool(near)
+
+
+@inlined
+def _note_zone(
+    after: Singles,
+    span: Doubles,
+    spread: Singles,
+    left: Doubles,
+    horizon: float,
+    key: int,
+    life: Doubles,
+    record: Singles,
+) -> None:
+    source = stream(key, 0)
+    margin = record[MARGIN]
+    kept_span = record[SPAN]
+    kept_before = record[BEFORE]
+    kept_after = record[AFTER]
+    kept_spread = record[SPREAD]
+    for particle in range(after.size):
+        before = margin[particle]
+        now = after[particle]
+        noise = spread[particle]
+        per_noise = ONE / at_least(noise, TINY)
+        exponential = -HALF * LN_2 * log2(uniform(source, particle))
+        touched = (now <= ZERO) | ((before * per_noise) * (now * per_noise) < exponential)
+        crossed = touched & (before > ZERO) & (span[particle] > 0.0)
+        after[particle] = select(crossed, ZERO, at_least(now, TINY))
+        kept_span[particle] = select(crossed, f32(span[particle]), kept_span[particle])
+        kept_before[particle] = select(crossed, before, kept_before[particle])
+        kept_after[particle] = select(crossed, abs(now), kept_after[particle])
+        kept_spread[particle] = select(crossed, noise, kept_spread[particle])
+        started = at_least(horizon - left[particle] - span[particle], 0.0)
+        life[particle] = select(crossed, started, life[particle])
 
 
 @kernel
@@ -54,41 +121,27 @@ def note_crossings(
     left: Doubles,
     life: Doubles,
     record: Singles,
+    scratch: Singles,
 ) -> int:
-    """Stop the particles that crossed in the last stride. Returns how many travel on."""
-    margin = record[MARGIN]
-    source = stream(key, 0)
-    kept_span = record[SPAN]
-    kept_before = record[BEFORE]
-    kept_after = record[AFTER]
-    kept_spread = record[SPREAD]
-    travelling = np.int32(0)
-    for particle in range(damage.size):
-        before = margin[particle]
-        after = f32(critical[particle] - damage[particle])
-        noise = spread[particle]
-        per_noise = ONE / at_least(noise, TINY)
-        exponential = -HALF * LN_2 * log2(uniform(source, particle))
-        touched = (after <= ZERO) | ((before * per_noise) * (after * per_noise) < exponential)
-        crossed = touched & (span[particle] > 0.0)
-        margin[particle] = after
-        kept_span[particle] = select(crossed, f32(span[particle]), kept_span[particle])
-        kept_before[particle] = select(crossed, before, kept_before[particle])
-        kept_after[particle] = select(crossed, abs(after), kept_after[particle])
-        kept_spread[particle] = select(crossed, noise, kept_spread[particle])
-        started = at_least(horizon - left[particle] - span[particle], 0.0)
-        life[particle] = select(crossed, started, life[particle])
-        remaining = select(crossed, 0.0, left[particle])
-        left[particle] = remaining
-        travelling += np.int32(remaining > 0.0)
-    return int(travelling)
+    """Record the crossings of the last stride. Returns how many particles travel on."""
+    after = scratch
+    for zone in range(record.shape[0]):
+        margin = record[zone, MARGIN]
+        own = critical[zone]
+        for particle in range(damage.size):
+            after[particle] = own[particle] - damage[particle]
+        if _is_in_reach(margin, after, spread):  # which, over most of a life, no particle is
+            _note_zone(after, span, spread, left, horizon, key, life[zone], record[zone])
+        for particle in range(damage.size):
+            margin[particle] = select(margin[particle] > ZERO, after[particle], ZERO)
+    return _stop_finished(record, left, scratch)
 
 
 @kernel
 def finish_passage(record: Singles, key: int, life: Doubles) -> None:
     """Add the time into the crossing stride (Michael, Schucany and Haas's inverse Gaussian).
 
-    With no noise this is linear interpolation.
+    With no noise this is linear interpolation. `record` and `life` are those of one zone.
     """
     radii = stream(key, 0)
     angles = stream(key, 1)

@@ -185,7 +185,8 @@ class RateDynamics(Dynamics):
         row = self._row
         dof = self._model.process.dof
         if course.noise == "model":
-            fill_normal_pair(row[growth.DAMAGE_DRAW], row[growth.WALK_DRAW], key)
+            if self.walk_sd or not dof:
+                fill_normal_pair(row[growth.DAMAGE_DRAW], row[growth.WALK_DRAW], key)
             if bridges:
                 fill_normal_pair(row[growth.BRIDGE_DRAW], row[growth.FADING_DRAW], key + 1)
             if dof:

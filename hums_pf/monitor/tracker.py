@@ -85,6 +85,7 @@ class Tracker:
         calibration = self._calibration
         self._front_end = calibration.front_end.start() if calibration.front_end else None
         self._latch = AlertLatch()
+        self._forecaster.forget()
         self._fallback.drop()
         if self._experience:
             self._experience.restart()

@@ -57,10 +57,15 @@ class Forecaster:
         self._first_walk = self._dynamics.snapshot()
         pace = calibration.pace
         self._changes = PaceChanges(pace, size, key) if pace.change_sd else None
-        self._spell_lives = doubles(block)
-        self.critical = [critical_damages(zone, size) for zone in calibration.hazards]
+        zones = len(calibration.hazards)
+        self.critical = np.array([critical_damages(zone, size) for zone in calibration.hazards])
+        self._block_critical, self._block_lives, self._spell_lives = doubles(3, zones, block)
+        self._record = singles(zones, passage.RECORD_ROWS, block)
+        self._scratch = singles(block)
         self._results = doubles(size)
-        self._record = singles(passage.RECORD_ROWS, block)
+        # One pass gives every zone, and serves both the alert and a forecast of the same row.
+        self._lives = doubles(zones, size)
+        self._lives_are_for: tuple[float, FutureLoad, int, float] | None = None
         # Silverman's optimal bandwidth for Epanechnikov's kernel in one dimension, as an sd.
         self._bandwidth = 2.345 / math.sqrt(5.0) * portable.power(size, -0.2)
 
@@ -69,28 +74,43 @@ class Forecaster:
     ) -> RulDistribution:
         """First passage through a hazard zone. The samples are lent until the next call."""
         horizon = horizon or self._settings.horizon
-        lives = self._results
+        if self._lives_are_for != (age, load, key, horizon):
+            self._find_lives(age, load, key, horizon)
+            self._lives_are_for = (age, load, key, horizon)
+        self._results[:] = self._lives[zone]
+        return RulDistribution(self._results, horizon)
+
+    def forget(self) -> None:
+        """Call when the cloud has changed other than by a new row."""
+        self._lives_are_for = None
+
+    def _find_lives(self, age: float, load: FutureLoad, key: int, horizon: float) -> None:
         # A life beyond the horizon may come within it, by a change of pace.
         spells = self._spells(load, horizon * (MOST_SPEED_UP if self._changes else 1.0))
         for block, block_key in self._blocks_of_cloud(key):
-            self._live_through(spells, age, self.critical[zone][block], block_key, lives[block])
-        self.allow_for_changes(lives)
-        lives.sort()
-        if self._changes:
-            lives[lives.searchsorted(horizon, side="right") :] = math.inf
-        return RulDistribution(lives, horizon)
+            self._lives[:, block] = self._live_through(
+                spells, age, self.critical[:, block], block_key
+            )
+        for lives in self._lives:
+            self.allow_for_changes(lives)
+            lives.sort()
+            if self._changes:
+                lives[lives.searchsorted(horizon, side="right") :] = math.inf
 
     def lives_of_new_units(
         self, critical: Doubles, load: FutureLoad, key: int, longest: float, lives: Doubles
     ) -> None:
-        """First passage of units drawn from the prior. The same key gives the same units."""
+        """First passage of units drawn from the prior. The same key gives the same units.
+
+        `critical` and `lives` have a row for each zone.
+        """
         spells = self._spells(load, longest)
         self._dynamics.restore(self._first_walk)
         for index, block in enumerate(self._blocks):
             block_key = key + keys.PER_BLOCK * index
             draw_prior(self._prior, self._dynamics, self.course.state, block_key)
             self._dynamics.confine(self.course.state)
-            self._live_through(spells, 0.0, critical[block], block_key, lives[block])
+            lives[:, block] = self._live_through(spells, 0.0, critical[:, block], block_key)
 
     def allow_for_changes(self, lives: Doubles) -> None:
         if self._changes:
@@ -167,16 +187,20 @@ class Forecaster:
             yield spell, key + keys.PER_SPELL * index
 
     def _live_through(
-        self, spells: list[_Spell], age: float, critical: Doubles, key: int, lives: Doubles
-    ) -> None:
+        self, spells: list[_Spell], age: float, critical: Doubles, key: int
+    ) -> Doubles:
+        """The lives of the block that is on the course. The array is only lent."""
+        self._block_critical[:] = critical
+        lives = self._block_lives
         later = self._spell_lives
         for spell, spell_key in self._set_out(spells, age, key):
             if not spell.start:
-                self._first_passage(critical, spell_key, lives)
+                self._first_passage(spell_key, lives)
             elif lives.max() == math.inf:
-                self._first_passage(critical, spell_key, later)
+                self._first_passage(spell_key, later)
                 later += spell.start
                 np.minimum(lives, later, out=lives)
+        return lives  # type: ignore[no-any-return]
 
     def _smooth(self, sd: float, key: int) -> None:
         """Draw the damage from the kernel density estimate of the cloud, not from its points."""
@@ -186,13 +210,13 @@ class Forecaster:
         self._damage += nudge
         self._dynamics.confine(self.course.state)
 
-    def _first_passage(self, critical: Doubles, key: int, life: Doubles) -> None:
+    def _first_passage(self, key: int, lives: Doubles) -> None:
         course = self.course
         damage = self._damage
-        record = self._record
+        critical = self._block_critical
         horizon = course.length
-        left = course.left
-        travelling = passage.begin_passage(damage, critical, horizon, left, life, record)
+        results = (course.left, lives, self._record, self._scratch)
+        travelling = passage.begin_passage(damage, critical, horizon, *results)
         for index in range(self._dynamics.most_strides(course)):
             if not (travelling or course.exhaustive):
                 break
@@ -200,6 +224,7 @@ class Forecaster:
             self._dynamics.stride(course, index, stride_key)
             last_key = stride_key + KEYS_PER_STRIDE - 1
             travelling = passage.note_crossings(
-                damage, critical, course.span, course.spread, horizon, last_key, left, life, record
+                damage, critical, course.span, course.spread, horizon, last_key, *results
             )
-        passage.finish_passage(record, key + keys.CROSSING, life)
+        for record, life in zip(self._record, lives, strict=True):
+            passage.finish_passage(record, key + keys.CROSSING, life)

@@ -63,16 +63,14 @@ class SecondOpinion:
     def _from(self, origin: float) -> Doubles:
         """For each zone, the sorted usage that units have left when their damage is `origin`."""
         if self._origin is None:
-            for lives, critical in zip(self._whole_lives, self._forecaster.critical, strict=True):
-                self._run(critical, lives)
+            self._run(self._forecaster.critical, self._whole_lives)
         if origin != self._origin:
-            gauged, spent = self._scratch
+            spent = self._usage_left
             spent.fill(0.0)
             if origin > self._calibration.prior.damage:
-                gauged.fill(origin)
-                self._run(gauged, spent)
-            for lives, left in zip(self._whole_lives, self._usage_left, strict=True):
-                np.subtract(lives, spent, out=left)
+                self._run(np.broadcast_to(origin, spent.shape), spent)
+            np.subtract(self._whole_lives, spent, out=self._usage_left)
+            for left in self._usage_left:
                 self._forecaster.allow_for_changes(left)
                 left *= self._load.factor
                 left.sort()

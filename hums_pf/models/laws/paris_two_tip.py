@@ -6,7 +6,7 @@ table over the total length, at the nominal load. Past the table's ends dK is he
 
 from hums_pf import portable
 from hums_pf.config.section import Section
-from hums_pf.kernels.curves import interpolate
+from hums_pf.kernels.curves import interpolate, interpolate_pair
 from hums_pf.kernels.elementary import exp2, log2
 from hums_pf.kernels.intrinsics import at_least, at_most, fma
 from hums_pf.kernels.jit import TINY, Doubles, Singles, kernel
@@ -27,8 +27,7 @@ def _two_tip_rate(
     scratch: Singles,
     rate: Singles,
 ) -> None:
-    interpolate(inboard, length, rate)
-    interpolate(outboard, length, scratch)
+    interpolate_pair(inboard, outboard, length, rate, scratch)
     for particle in range(length.size):
         first = fma(log2(at_least(rate[particle], TINY)), exponent, log2_coefficient)
         second = fma(log2(at_least(scratch[particle], TINY)), exponent, log2_coefficient)
