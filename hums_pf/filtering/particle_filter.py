@@ -76,6 +76,7 @@ class ParticleFilter:
         mean, spread = predicted_moments(
             predicted, cloud.weight, cloud.total_weight, self._unit, cloud.scratch
         )
+        spread = self.sensor.with_offset(spread)
         sd = self.sensor.noise(mean)
         if self._noise_varies:
             # Noise that grows with the level is judged at the likely level, not the reading's.
@@ -146,7 +147,8 @@ class ParticleFilter:
 
     def level(self) -> tuple[float, float]:
         """The mean and sd of the noiseless reading."""
-        return self.cloud.moments(self.sensor.predict(self.cloud.state))
+        mean, spread = self.cloud.moments(self.sensor.predict(self.cloud.state))
+        return mean, self.sensor.with_offset(spread)
 
     def damage_between(self, feature: float, other: float) -> float:
         """How much damage separates two readings."""
@@ -160,6 +162,7 @@ class ParticleFilter:
         return {
             "total_weight": self.cloud.total_weight,
             "map": None if h is self._first_map else [h.damage, h.feature, h.beyond],
+            "offset_variance": self.sensor.offset_variance,
             "rebased": self.sensor.rebased,
             "pivot_level": self.sensor.pivot_level,
             "dynamics": self.dynamics.snapshot(),
@@ -176,6 +179,8 @@ class ParticleFilter:
         self.map = MeasurementMap(*saved["map"]) if saved["map"] else self._first_map
         self.sensor.set_rebased(saved["rebased"])
         self.sensor.pivot_level = saved["pivot_level"]
+        # Where none was saved, the particles hold draws of the offset.
+        self.sensor.offset_variance = saved.get("offset_variance", 0.0)
         self.dynamics.restore(saved["dynamics"])
         for own, values in zip(self.cloud.arrays(), arrays, strict=True):
             own[:] = values

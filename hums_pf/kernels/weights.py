@@ -1,5 +1,7 @@
 """Weighing particles against a reading. Weights are kept as log2, so none underflows for good."""
 
+import math
+
 import numpy as np
 
 from hums_pf.kernels.elementary import LOG2_E, exp2, log2
@@ -11,7 +13,7 @@ from hums_pf.kernels.intrinsics import (
     single_of,
     sum_of_products,
 )
-from hums_pf.kernels.jit import HALF, ONE, ZERO, Doubles, Singles, f32, kernel
+from hums_pf.kernels.jit import HALF, ONE, ZERO, Doubles, Singles, f32, f64, kernel
 from hums_pf.kernels.moments import LARGEST_DEVIATION, weighted_spread
 
 INFINITY_BITS = np.int32(0x7F800000)
@@ -77,3 +79,26 @@ def normalise(neg_log_weight: Singles, weight: Singles) -> tuple[float, float]:
         weight[particle] = select(-shifted > _LIGHTEST, exp2(at_least(-shifted, _LIGHTEST)), ZERO)
     total = sum_of_products((weight,))
     return total, total * total / sum_of_products((weight, weight))
+
+
+@kernel
+def update_offsets(
+    offset: Doubles, predicted: Doubles, reading: float, variance: float, sd: float, dof: float
+) -> None:
+    """Each particle's Kalman update of the mean of the sensor's offset, which has this variance.
+
+    Under Student's t, a larger miss counts as a noisier reading.
+    """
+    noise = sd * sd
+    if dof == 0.0:
+        gain = variance / (variance + noise)
+        for particle in range(offset.size):
+            offset[particle] += gain * (reading - predicted[particle])
+        return
+    per_sd = 1.0 / math.sqrt(variance + noise)
+    least = f32(1.0 + min(noise / variance, 1e30) * (dof - 2.0) / (dof + 1.0))
+    per_square = f32(min(noise / variance, 1e30) / (dof + 1.0))
+    for particle in range(offset.size):
+        miss = reading - predicted[particle]
+        sigmas = at_most(abs(f32(miss * per_sd)), 1e3)
+        offset[particle] += miss * f64(ONE / (least + per_square * sigmas * sigmas))

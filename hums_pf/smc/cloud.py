@@ -113,14 +113,18 @@ class Cloud:
         expectation: Expectation,
         dof: float,
         key: int,
-    ) -> None:
-        """Bayes' rule: by importance weights, or by a tempered update if those would collapse."""
+    ) -> bool:
+        """Bayes' rule: by importance weights, or by a tempered update if those would collapse.
+
+        Returns whether the particles were moved.
+        """
         predicted, mean, spread, sd = expectation
         if not self.too_precise(spread, sd):
             add_log_likelihood(predicted, reading, sd, dof, self.neg_log_weight, self._trial)
             if self._accept_trial():
-                return
+                return False
         self.tempered_enkf_update(predict, reading, sd, reading - mean, spread, key)
+        return True
 
     def too_precise(self, spread: float, sd: float) -> bool:
         return spread > self._too_precise * sd

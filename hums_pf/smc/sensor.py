@@ -14,6 +14,7 @@ from hums_pf.kernels.draws import add_normal, fill_lognormal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
 from hums_pf.kernels.moments import clamp, stretch
+from hums_pf.kernels.weights import update_offsets
 from hums_pf.smc.cloud import Cloud, Expectation
 from hums_pf.smc.measurement import Measurement, MeasurementMap
 
@@ -24,7 +25,14 @@ _CHANGED_GAIN_SD = 0.3  # of its logarithm
 
 
 class Sensor:
-    """A sensor's offset and gain differ between units, so each is a row of the state if unsure."""
+    """A sensor's offset and gain differ between units, so each is a row of the state if unsure.
+
+    The offset is linear and normal, so it is integrated out (Rao-Blackwellised): its row holds each
+    particle's Kalman mean, and all share one variance. Drawing it instead would spend particles on
+    telling offset from damage.
+    """
+
+    integrates_offset = True
 
     def __init__(self, measurement: Measurement, first_row: int, particles: int) -> None:
         self.map = measurement.map
@@ -42,6 +50,7 @@ class Sensor:
         self._predicted = doubles(particles)
         self._level_row = first_row + self.rows
         self._changed_gain_row = self._level_row + 1
+        self.offset_variance = 0.0
         self.rebased = False
         # The changed gain turns about this level, so that gain and level are nearly independent.
         self.pivot_level = 0.0
@@ -50,15 +59,16 @@ class Sensor:
         self._cloud = cloud
         self.rebased = False
         state = cloud.state
+        self.offset_variance = 0.0
         if self._offset_row:
-            add_normal(state[self._offset_row], self._measurement.offset_sd, key)
+            self._renew_offset(self._measurement.offset_sd, key)
         if self._gain_row:
             state[self._gain_row] = 1.0
             add_normal(state[self._gain_row], self._measurement.gain_sd, key + keys.SENSOR_GAIN)
 
     def constant_rows(self) -> dict[int, float]:
         priors = {
-            self._offset_row: self._measurement.offset_sd,
+            self._offset_row: 0.0 if self.integrates_offset else self._measurement.offset_sd,
             self._gain_row: self._measurement.gain_sd,
         }
         return {row: sd for row, sd in priors.items() if row}
@@ -98,7 +108,14 @@ class Sensor:
             kept = portable.exp(-cycles / self._measurement.offset_cycles)
             renewed = self._measurement.offset_sd * math.sqrt(max(1.0 - kept * kept, 0.0))
             stretch(state[self._offset_row], 0.0, kept)
-            add_normal(state[self._offset_row], renewed, key)
+            self.offset_variance *= kept * kept
+            self._renew_offset(renewed, key)
+
+    def _renew_offset(self, sd: float, key: int) -> None:
+        if self.integrates_offset:
+            self.offset_variance += sd * sd
+        else:
+            add_normal(self._cloud.state[self._offset_row], sd, key)
 
     def predict(self, state: Doubles) -> Doubles:
         """Each particle's noiseless reading. The array is only lent."""
@@ -151,7 +168,26 @@ class Sensor:
 
     def weigh(self, reading: float, expectation: Expectation, key: int) -> None:
         """Apply Bayes' rule to the cloud."""
-        self._cloud.weigh(self.predict, reading, expectation, self._measurement.dof, key)
+        cloud = self._cloud
+        dof = self._measurement.dof
+        variance = self.offset_variance
+        if not variance:
+            cloud.weigh(self.predict, reading, expectation, dof, key)
+            return
+        # To the particles, what is unknown of the offset is noise of the reading.
+        predicted, mean, spread, sd = expectation
+        own_spread = math.sqrt(max(spread * spread - variance, 0.0))
+        marginal = (predicted, mean, own_spread, math.sqrt(sd * sd + variance))
+        if cloud.weigh(self.predict, reading, marginal, dof, key):
+            predicted = self.predict(cloud.state)
+        update_offsets(cloud.state[self._offset_row], predicted, reading, variance, sd, dof)
+        # Student's t has more Fisher information than a normal law with its sd.
+        noise = sd * sd * ((dof + 3) * (dof - 2) / (dof * (dof + 1)) if dof else 1.0)
+        self.offset_variance = variance * noise / (variance + noise)
+
+    def with_offset(self, spread: float) -> float:
+        """The sd of the noiseless reading, given that of the particles' predictions."""
+        return math.sqrt(spread * spread + self.offset_variance) if self.offset_variance else spread
 
     def _fill_typical(self, state: Doubles, out: Doubles) -> None:
         """What a sensor with no offset or gain of its own would read."""

@@ -96,6 +96,8 @@ def _standardise(
 
 
 class RegimeSensor(Sensor):
+    integrates_offset = False  # regimes differ in their noise, so no one variance would serve
+
     def __init__(
         self,
         measurement: Measurement,
