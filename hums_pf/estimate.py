@@ -154,6 +154,7 @@ class Estimate:
     inspect_in: float | None = None  # cycles until an inspection is due by usage alone
     # What confirmed the onset of a health index: "" until then, and None without such an onset.
     onset_indicator: str | None = None
+    effective_particles: float | None = None  # after the last update, before any resampling
 
     def __repr__(self) -> str:
         rul, low, high = (
@@ -175,6 +176,7 @@ class Estimate:
         # Last, so that the columns of the first release keep their places.
         row["trust"] = self.trust
         row["inspect_in"] = self.inspect_in
+        row["effective_particles"] = self.effective_particles
         if self.onset_indicator is not None:
             row["onset_indicator"] = self.onset_indicator
         return row

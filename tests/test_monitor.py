@@ -71,7 +71,7 @@ def test_a_snapshot_continues_bit_for_bit_with_its_revised_map():
     ("spoil", "options", "cause"),
     [
         (lambda data: data[:-100], {}, "damaged"),
-        (lambda data: data[:5000] + b"?" + data[5001:], {}, "damaged"),
+        (lambda data: data[:5000] + bytes([data[5000] ^ 1]) + data[5001:], {}, "damaged"),
         (lambda data: b"", {}, "not a snapshot"),
         (bytes, {"seed": 1}, "seed 0, not 1"),
         (bytes, {"particles": 500}, "particles 1000, not 500"),
@@ -140,3 +140,11 @@ def test_a_row_and_its_forecast_make_no_array_the_size_of_the_cloud():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100_000
+
+
+def test_the_effective_sample_size_is_that_of_the_last_reading():
+    """A normal prior with sd 0.1, read at its mean with sd 0.1, keeps sqrt(3) / 2 of the sample."""
+    monitor = Monitor(calibration(filter={"resample_below": 1.0}), particles=20_000)
+    assert monitor.forecast().effective_particles == 20_000
+    monitor.observe(0, 1.0)
+    assert monitor.forecast().effective_particles == pytest.approx(20_000 * 3**0.5 / 2, rel=0.02)

@@ -161,6 +161,7 @@ class ParticleFilter:
         h = self.map
         return {
             "total_weight": self.cloud.total_weight,
+            "effective": self.cloud.effective,
             "map": None if h is self._first_map else [h.damage, h.feature, h.beyond],
             "offset_variance": self.sensor.offset_variance,
             "rebased": self.sensor.rebased,
@@ -176,6 +177,7 @@ class ParticleFilter:
 
     def restore(self, saved: dict[str, Any], arrays: Sequence[NDArray[Any]]) -> None:
         self.cloud.total_weight = saved["total_weight"]
+        self.cloud.effective = saved.get("effective", float(self.cloud.size))
         self.map = MeasurementMap(*saved["map"]) if saved["map"] else self._first_map
         self.sensor.set_rebased(saved["rebased"])
         self.sensor.pivot_level = saved["pivot_level"]

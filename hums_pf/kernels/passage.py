@@ -21,7 +21,7 @@ from hums_pf.kernels.jit import HALF, ONE, TINY, ZERO, Doubles, Singles, f32, f6
 # critical at the end, and its noise.
 MARGIN, SPAN, BEFORE, AFTER, SPREAD = range(5)
 RECORD_ROWS = 5
-# Half the greatest exponential draw that `uniform` can give. A path further off cannot have crossed.
+# Half the greatest exponential draw that `uniform` gives. A path further off cannot have crossed.
 _OUT_OF_REACH = f32(11.1)
 
 

@@ -22,6 +22,7 @@ from hums_pf.monitor.arguments import (
     within,
 )
 from hums_pf.monitor.migration import from_format_1
+from hums_pf.monitor.outlook import Outlook
 from hums_pf.monitor.rehearsal import rehearse
 from hums_pf.monitor.snapshot import pack, unpack, unpack_arrays
 from hums_pf.monitor.tracker import Tracker
@@ -31,6 +32,8 @@ from hums_pf.prognosis.future_load import FutureLoad
 from hums_pf.prognosis.load_limit import highest_load
 from hums_pf.smc.measurement import MeasurementMap
 
+# A probability that rests on 10 particles scatters by about a third of itself between seeds.
+_PARTICLES_PER_RISK = 10
 _NO_PROGNOSIS = ZoneEstimate(None, None, None, None, None, None, None, None)
 
 
@@ -63,6 +66,7 @@ class Monitor:
         self.seed: int = int(seed)
         self.particles: int = int(size)
         self._tracker: Tracker = Tracker(calibration, self.seed, self.particles)
+        self._outlook: Outlook = self._tracker.outlook
         self._scratch: Singles = singles(self.particles)
         self._columns: int = len(calibration.feature_columns)
 
@@ -86,6 +90,11 @@ class Monitor:
     def measurement_map(self) -> MeasurementMap:
         """h, as the gauge readings so far have revised it."""
         return self._tracker.measurement_map
+
+    @property
+    def finest_risk(self) -> float:
+        """The least probability that this many particles can tell from 0."""
+        return min(_PARTICLES_PER_RISK / self.particles, 0.5)
 
     def details(self) -> dict[str, float | None]:
         """`Estimate.details` as they stand, without the cost of a forecast."""
@@ -148,20 +157,20 @@ class Monitor:
         calibration = self.calibration
         settings = calibration.prognosis
         future = self._future(load)
-        damage, damage_lo, damage_hi = tracker.damage_now()
+        damage, damage_lo, damage_hi = self._outlook.damage_now()
         zones = {
             zone.name: _NO_PROGNOSIS
             if tracker.waiting
-            else tracker.rul_samples(index, future).summarise(
+            else self._outlook.rul_samples(index, future).summarise(
                 settings.level, settings.look_ahead, self._scratch
             )
             for index, zone in enumerate(calibration.hazards)
         }
         first = zones[calibration.hazards[0].name]
-        inspect_in = None if tracker.waiting else tracker.inspect_in(future)
+        inspect_in = None if tracker.waiting else self._outlook.inspect_in(future)
         flags = self._flags(damage, first, inspect_in)
         trust = trust_of(flags)
-        held = tracker.held_alert if load is None or tracker.sensor_suspect else 0
+        held = self._outlook.held_alert if load is None or self._outlook.sensor_suspect else 0
         least = ALERTS.index("caution" if trust == "unreliable" else "ok")
         return Estimate(
             cycle=self.cycle,
@@ -183,6 +192,7 @@ class Monitor:
             details=self.details(),
             trust=trust,
             inspect_in=inspect_in,
+            effective_particles=tracker.effective_particles,
             onset_indicator=tracker.onset_indicator,
         )
 
@@ -206,14 +216,14 @@ class Monitor:
         """The whole distribution behind the estimate, for the named hazard zone or the first."""
         if self._tracker.waiting:
             raise InputError("there is no RUL yet: the part is healthy, with no confirmed onset")
-        lent = self._tracker.rul_samples(self._zone(zone), self._future(load))
+        lent = self._outlook.rul_samples(self._zone(zone), self._future(load))
         return RulDistribution(lent.samples.copy(), lent.horizon)
 
     def damage_at(self, cycle: float, load: Schedule = None) -> DamageBand:
         """The damage predicted for a cycle, now or later."""
-        return self._tracker.damage_at(
-            within("cycle", cycle, self.cycle or 0.0), self._future(load)
-        )
+        cycle = within("cycle", cycle, self.cycle or 0.0)
+        cycles = 0.0 if self._tracker.waiting else cycle - (self.cycle or 0.0)
+        return self._outlook.damage_after(cycle, cycles, self._future(load))
 
     def highest_load(self, cycles: float, risk: float, zone: str | None = None) -> float | None:
         """The highest planned load that lasts `cycles` more, failing with probability <= `risk`.
@@ -222,17 +232,17 @@ class Monitor:
         """
         cycles = within("cycles", cycles, 1e-20)
         risk = within("risk", risk, 0.0, 1.0)
-        if not 1 <= risk * (self.particles + 1) < self.particles:
+        if min(risk, 1.0 - risk) < self.finest_risk * (1 - 1e-9):
             raise InputError(
                 f"a risk of {risk:g} cannot be resolved with {self.particles:,} particles; "
-                "use more particles, or a risk further from 0 and 1"
+                f"use more particles, or a risk at least {self.finest_risk:g} from 0 and 1"
             )
         index = self._zone(zone)
         tracker = self._tracker
         if tracker.waiting:
             return None
         return highest_load(
-            lambda load: tracker.rul_samples(index, self._future(load), cycles),
+            lambda load: self._outlook.rul_samples(index, self._future(load), cycles),
             self.calibration.load,
             risk,
         )
@@ -270,7 +280,7 @@ class Monitor:
 
     def _future(self, load: Schedule) -> FutureLoad:
         if load is None:
-            return self._tracker.future_load()
+            return self._outlook.future_load()
         spells, last = checked_schedule(load)
         settings = self.calibration.load
         before = tuple((cycles, settings.factor(spell)) for cycles, spell in spells)

@@ -1,13 +1,13 @@
 """Everything that a row changes. `Tracker.take_row` is the whole algorithm, top to bottom."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
 from numpy.typing import NDArray
 
 from hums_pf.calibration.loading import Calibration
-from hums_pf.estimate import FLAG_BITS, DamageBand
+from hums_pf.estimate import FLAG_BITS
 from hums_pf.filtering.correction_loop import CorrectionLoop
 from hums_pf.filtering.evidence import Evidence
 from hums_pf.filtering.fallback import Fallback
@@ -18,12 +18,9 @@ from hums_pf.filtering.standing import doubt_flags, sensor_flags
 from hums_pf.filtering.thresholds import SURE_SIGMAS
 from hums_pf.kernels import keys
 from hums_pf.monitor import saved_fields
-from hums_pf.prognosis.alert import AlertLatch
-from hums_pf.prognosis.distribution import RulDistribution
-from hums_pf.prognosis.experience.forecaster import CorrectedForecaster, Moment
-from hums_pf.prognosis.forecaster import Forecaster
-from hums_pf.prognosis.future_load import FutureLoad, LoadAverage
-from hums_pf.prognosis.second_opinion import SecondOpinion
+from hums_pf.monitor.outlook import Outlook
+from hums_pf.monitor.position import Position
+from hums_pf.prognosis.future_load import LoadAverage
 from hums_pf.smc.measurement import MeasurementMap
 
 _MISSING, _GAP, _BAD_LOAD, _ZERO_LOAD, _OFF_PLAN = (
@@ -36,20 +33,6 @@ _UNKNOWN_REGIME = FLAG_BITS["unknown_regime"]
 _SET_ASIDE = _OUTLIER | FLAG_BITS["stuck"]
 _CLOUD_MOVED = _JUMP | _DRIFT | _GAUGE | _REPAIRED
 _GAP_SHARE = 0.1  # of the horizon
-_LOAD_CHANGE = 1.05  # a change in the expected load factor that calls for an update of the alert
-
-
-@dataclass(slots=True)
-class Position:
-    """Where in the part's life the last row was."""
-
-    origin: float  # the damage from which the second opinion starts
-    origin_usage: float = 0.0
-    rows: int = 0
-    cycle: float | None = None
-    began: float = 0.0  # the cycle at which growth started
-    flags: int = 0
-    suspect: bool = False  # whether the sensor was
 
 
 class Tracker:
@@ -63,17 +46,10 @@ class Tracker:
         self._gap = _GAP_SHARE * calibration.prognosis.horizon
         self._filter = ParticleFilter(calibration, particles, key)
         self._fallback = Fallback(calibration, self._filter, key)
-        self._forecaster = Forecaster(calibration, self._filter, key)
-        self._opinion = SecondOpinion(
-            calibration, self._forecaster, particles, key + keys.SECOND_CLOUD
-        )
+        self.outlook = Outlook(calibration, self._filter, key)
+        self._experience = self.outlook.experience
         correction = calibration.correction
         self._loop = CorrectionLoop(correction, self._filter) if correction else None
-        self._experience = None
-        if calibration.experience:
-            self._experience = CorrectedForecaster(
-                calibration.experience, self._forecaster, calibration.prognosis.horizon, particles
-            )
         self._forget_rows()
 
     def _forget_rows(self) -> None:
@@ -84,12 +60,9 @@ class Tracker:
     def _forget_damage(self) -> None:
         calibration = self._calibration
         self._front_end = calibration.front_end.start() if calibration.front_end else None
-        self._latch = AlertLatch()
-        self._forecaster.forget()
         self._fallback.drop()
-        if self._experience:
-            self._experience.restart()
         self._evidence = Evidence()
+        self.outlook.start(self._position, self._evidence, self._load_average)
         parts = (self._filter, self._fallback, self._evidence)
         self._screen = ReadingScreen(calibration, *parts)
         self._gauge = GaugeScreen(calibration.measurement, *parts)
@@ -156,9 +129,9 @@ class Tracker:
             position.suspect = suspect
             flags |= _CLOUD_MOVED
             if not suspect:
-                self._latch.release()
-        if (flags & _CLOUD_MOVED or self._alert_is_due()) and not self.waiting:
-            self._update_alert()
+                self.outlook.latch.release()
+        if (flags & _CLOUD_MOVED or self.outlook.alert_is_due()) and not self.waiting:
+            self.outlook.update_alert()
 
     def _predict(self, cycle: float, load: float, logged: bool, key: int) -> int:
         """Grow every particle to this cycle. Returns the flags."""
@@ -261,36 +234,6 @@ class Tracker:
         if self._front_end:
             self._front_end.restore({"waiting": False, "recent": []})
 
-    def _alert_is_due(self) -> bool:
-        latch = self._latch
-        if self._evidence.clock.age >= latch.due_at_age:
-            return True
-        if self._evidence.levels.level >= latch.due_at_level:
-            return True
-        if not self._load_average.weight:
-            return False
-        factor = self.future_load().factor
-        assumed = latch.load_factor
-        return factor > assumed * _LOAD_CHANGE or assumed > factor * _LOAD_CHANGE
-
-    def _update_alert(self) -> None:
-        calibration = self._calibration
-        settings = calibration.prognosis
-        latch = self._latch
-        load = self.future_load()
-        h = self._filter.map
-        rul_lo = self.rul_samples(0, load).quantile(0.5 * (1 - settings.level))
-        may_fall = not self.sensor_suspect
-        wait, share = latch.update(calibration.alert, rul_lo, settings.horizon, may_fall)
-        tracked = h.direction * h.feature_of(self._filter.damage()[0])
-        level = self._evidence.levels.level
-        if not self._filter.sensor.rebased:
-            tracked = level = max(level, tracked)
-        to_hazard = h.direction * h.feature_of(calibration.hazards[0].lower) - tracked
-        latch.due_at_age = self._evidence.clock.age + wait
-        latch.due_at_level = level + share * to_hazard if to_hazard > 0 else math.inf
-        latch.load_factor = load.factor
-
     # What the Monitor asks. None of these changes anything.
 
     @property
@@ -307,24 +250,8 @@ class Tracker:
         return self._front_end.onset_indicator if self._front_end else None
 
     @property
-    def sensor_suspect(self) -> bool:
-        return self._position.suspect
-
-    @property
-    def held_alert(self) -> int:
-        return self._latch.held
-
-    @property
     def measurement_map(self) -> MeasurementMap:
         return self._filter.map
-
-    @property
-    def _key(self) -> int:
-        return self._base_key + keys.PER_ROW * self._position.rows
-
-    @property
-    def _usage_since_origin(self) -> float:
-        return self._evidence.clock.usage - self._position.origin_usage
 
     def flags(self) -> int:
         """Those of the last cycle, and those that stand."""
@@ -336,6 +263,10 @@ class Tracker:
             | _OFF_PLAN * self._load_average.departs_from_plan(self._load)
         )
 
+    @property
+    def effective_particles(self) -> float:
+        return self._filter.cloud.effective
+
     def alpha(self) -> float | None:
         return self._filter.alpha()
 
@@ -343,39 +274,8 @@ class Tracker:
         """The estimate's fields that only some calibrations have."""
         details = {**self._filter.details(), **(self._loop.details() if self._loop else {})}
         if self._experience:
-            details["experience_weight"] = self._experience.weight(self.future_load())
+            details["experience_weight"] = self._experience.weight(self.outlook.future_load())
         return details
-
-    def future_load(self) -> FutureLoad:
-        return self._load_average.expected(self._load)
-
-    def rul_samples(
-        self, zone: int, load: FutureLoad, horizon: float | None = None
-    ) -> RulDistribution:
-        """The filter's; while the sensor is suspect, widened to take in the second opinion."""
-        age = self._evidence.clock.growing_age
-        if self._experience and self._experience.weight(self.future_load()):
-            now = Moment(age, self._key, self.future_load())
-            rul = self._experience.rul_samples(zone, load, now, horizon)
-        else:
-            rul = self._forecaster.rul_samples(zone, age, load, self._key, horizon)
-        if self.sensor_suspect:
-            self._opinion.widen(rul, zone, self._position.origin, self._usage_since_origin, load)
-        return rul
-
-    def inspect_in(self, load: FutureLoad) -> float | None:
-        return self._opinion.inspect_in(self._position.origin, self._usage_since_origin, load)
-
-    def damage_now(self) -> tuple[float, float, float]:
-        return self._forecaster.damage_now(self._key)
-
-    def damage_at(self, cycle: float, load: FutureLoad) -> DamageBand:
-        cycles = 0.0 if self.waiting else cycle - (self.cycle or 0.0)
-        age = self._evidence.clock.growing_age
-        if self._experience and self._experience.weight(self.future_load()):
-            now = Moment(age, self._key, self.future_load())
-            return self._experience.damage_after(cycle, cycles, load, now)
-        return self._forecaster.damage_after(cycle, age, cycles, load, self._key)
 
     # For the rehearsal of the worst case.
 
@@ -390,7 +290,7 @@ class Tracker:
 
     def set_exhaustive(self, exhaustive: bool) -> None:
         """Make every course take every stride that it is allowed, or stop that."""
-        for traveller in (self._filter, self._fallback.filter, self._forecaster, self._loop):
+        for traveller in (self._filter, self._fallback.filter, self.outlook.forecaster, self._loop):
             if traveller:
                 traveller.course.exhaustive = exhaustive
 
@@ -401,7 +301,7 @@ class Tracker:
         return {
             "position": self._position,
             "load": self._load_average,
-            "latch": self._latch,
+            "latch": self.outlook.latch,
             "fallback": self._fallback,
             "explanations": self._screen.explanations,
             **{history.name: getattr(evidence, history.name) for history in fields(evidence)},

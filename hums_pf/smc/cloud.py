@@ -64,6 +64,7 @@ class Cloud:
         self.neg_log_weight = singles(particles)  # -log2(weight)
         self.weight = singles(particles)  # the greatest is 1
         self.total_weight = float(particles)
+        self.effective = float(particles)  # the effective sample size that the last update left
         self.degenerate = False  # the last update left few enough effective particles to resample
         self.scratch = singles(particles)
         self._trial = singles(particles)
@@ -88,7 +89,7 @@ class Cloud:
         self.state.fill(0.0)
         self.neg_log_weight.fill(0.0)
         self.weight.fill(1.0)
-        self.total_weight = float(self.size)
+        self.total_weight = self.effective = float(self.size)
 
     def use_rows(self, rows: int) -> None:
         """Add spare rows to the state, or take them away."""
@@ -140,8 +141,8 @@ class Cloud:
     def set_weights(self, neg_log_weight: Singles) -> float:
         """Take these weights whatever they are. Returns the effective sample size."""
         self.neg_log_weight[:] = neg_log_weight
-        self.total_weight, effective = normalise(self.neg_log_weight, self.weight)
-        return effective
+        self.total_weight, self.effective = normalise(self.neg_log_weight, self.weight)
+        return self.effective
 
     def _accept_trial(self) -> bool:
         total, effective = normalise(self._trial, self.weight)
@@ -149,6 +150,7 @@ class Cloud:
             return False
         self.neg_log_weight, self._trial = self._trial, self.neg_log_weight
         self.total_weight = total
+        self.effective = effective
         self.degenerate = effective < self._resample_below
         return True
 
@@ -171,7 +173,7 @@ class Cloud:
         tempered_sd = max(spread, surprise, 2 * sd)
         log_weights = self.neg_log_weight
         add_log_likelihood(predict(self.state), reading, tempered_sd, 0.0, log_weights, log_weights)
-        self.total_weight = normalise(log_weights, self.weight)[0]
+        self.total_weight, self.effective = normalise(log_weights, self.weight)
         self.resample(key)
         rest = 1.0 - (sd / tempered_sd) * (sd / tempered_sd)  # the power of the likelihood left
         for stage in range(_MOST_STAGES):

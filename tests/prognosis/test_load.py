@@ -60,7 +60,10 @@ def test_no_load_is_low_enough_for_a_part_that_has_failed():
 
 def test_a_risk_finer_than_the_particles_can_show_is_refused():
     with pytest.raises(InputError, match="more particles"):
-        monitor_for({}).highest_load(100, 1e-6)
+        monitor_for({}).highest_load(100, 9 / 5000)
+    assert monitor_for({}).highest_load(100, 10 / 5000) == pytest.approx(
+        100 * 9 ** (1 / 3), rel=1e-3
+    )
 
 
 def test_a_schedule_is_flown_spell_by_spell_and_its_last_load_goes_on():

@@ -127,8 +127,9 @@ def _inspection_tile(track: Track) -> Content:
 
 
 def _risk(track: Track, share: float | None) -> str:
-    """If no particle failed, the risk is below one in their number, but it is not zero."""
-    return f"< {100 / track.monitor.particles:.2g} %" if share == 0 else percent(share)
+    """A risk that few particles show is not known closely, and is never zero."""
+    finest = track.monitor.finest_risk
+    return f"< {100 * finest:.2g} %" if share is not None and share < finest else percent(share)
 
 
 def _extent(track: Track, index: int) -> str:
