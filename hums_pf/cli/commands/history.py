@@ -30,10 +30,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     parts = chosen_parts(read_state(args.state), args)
-    # Channels with different calibrations may have different fields, and CSV has one header.
+    # The fields may differ between calibrations and releases, but a table or CSV has one header.
     latest = [part.latest.estimate for part in parts if part.latest]
     blank = dict.fromkeys((name for row in latest for name in row), "")
-    rows = _rows(parts, blank if args.format == "csv" else {}, args)
+    rows = _rows(parts, {} if args.format == "jsonl" else blank, args)
     write_rows(rows, args.format, ("channel", *TABLE_COLUMNS, "time", "latency_ms", "software"))
     if not latest:
         say(f"no readings are recorded in {args.state} yet")
