@@ -130,4 +130,6 @@ def _log_columns(given: Mapping[str, Any], calibration: Calibration | None = Non
     feature = fields.pop("feature", calibration.feature_columns if calibration else "feature")
     several: Sequence[object] = [feature] if isinstance(feature, str) else feature
     expected = calibration.units.by_role() if calibration else {}
+    if calibration and calibration.front_end and len(several) == len(calibration.feature_columns):
+        fields["worded"] = calibration.front_end.worded_columns()
     return LogColumns(features=tuple(map(str, several)), expected_units=expected, **fields)

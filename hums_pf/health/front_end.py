@@ -5,7 +5,7 @@ A calibration's [index] or [component] table fuses several indicators into one f
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +37,13 @@ class FrontEnd:
         floats = [float(value) for value in values]
         feature = self.fusion(floats) if self.fusion else floats[0]
         return feature if math.isfinite(feature) else None
+
+    def worded_columns(self) -> dict[int, Callable[[str], float]]:
+        """For each position in `columns` that holds words, the value that a word stands for."""
+        if not isinstance(self.fusion, HealthIndex):
+            return {}
+        conditions = enumerate(self.fusion.conditions, start=len(self.fusion.columns))
+        return {place: condition.value_of for place, condition in conditions if condition.labels}
 
     def in_unknown_regime(self, values: Sequence[float]) -> bool:
         return isinstance(self.fusion, HealthIndex) and self.fusion.in_unknown_regime(values)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
 from hums_pf.errors import InputError
@@ -11,6 +11,7 @@ from hums_pf.logs.reading import EVENTS, LogColumns, Reading
 from hums_pf.logs.unit_names import UnitNames
 from hums_pf.tables import Column, Row, Table, open_table
 from hums_pf.tables.frame import Frame
+from hums_pf.tables.layout import looks_numeric
 from hums_pf.tables.names import words
 from hums_pf.tables.numbers import is_infinite, is_missing
 from hums_pf.tables.source import quoted
@@ -18,6 +19,7 @@ from hums_pf.tables.times import is_date, is_time_of_day, seconds_in
 
 _METRES = {"μm": 1e-6, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _METRES |= dict.fromkeys(("in", "inch", "inches"), 0.0254)
+_Worded = dict[int, Callable[[str], float]]  # by column
 _WIDE_HINT = "; or, if each column holds the readings of one unit, give --wide"
 
 
@@ -62,7 +64,8 @@ class Log:
                 yield from _wide_readings(table, first, rows, clock, at)
             else:
                 _note_near_misses(table, optional, at, feature_at)
-                yield from _readings(table, chain([first], rows), clock, at, feature_at)
+                worded = {feature_at[place]: read for place, read in names.worded.items()}
+                yield from _readings(table, chain([first], rows), clock, at, feature_at, worded)
 
     def _feature_columns(self) -> list[Column]:
         features = self.columns.features
@@ -123,7 +126,12 @@ def _find_roles(
 
 
 def _readings(
-    table: Table, rows: Iterator[Row], clock: Clock, at: dict[str, int], feature_at: list[int]
+    table: Table,
+    rows: Iterator[Row],
+    clock: Clock,
+    at: dict[str, int],
+    feature_at: list[int],
+    worded: _Worded,
 ) -> Iterator[Reading]:
     single = at.get("feature")
     load_at = at.get("load")
@@ -136,7 +144,7 @@ def _readings(
         unit = None if unit_at is None else names.read(row, unit_at)
         yield Reading(
             clock.cycle(row, unit),
-            _several(row, feature_at) if single is None else row.number(single),
+            _several(row, feature_at, worded) if single is None else row.number(single),
             None if load_at is None else row.number(load_at),
             None if gauge_at is None else row.number(gauge_at),
             unit,
@@ -186,8 +194,16 @@ def _is_remark(cell: str) -> bool:
     return not (is_missing(cell) or is_infinite(cell) or any(map(str.isdigit, cell)))
 
 
-def _several(row: Row, indices: list[int]) -> tuple[float, ...] | None:
-    values = [row.number(index) for index in indices]
+def _value_of_word(row: Row, index: int, value_of: Callable[[str], float]) -> float | None:
+    """A number stands for itself, as in the log that a state folder exports."""
+    text = row.text(index)
+    return row.number(index) if is_missing(text) or looks_numeric(text) else value_of(text)
+
+
+def _several(row: Row, indices: list[int], worded: _Worded) -> tuple[float, ...] | None:
+    values = [
+        _value_of_word(row, at, worded[at]) if at in worded else row.number(at) for at in indices
+    ]
     if all(value is None for value in values):
         return None
     return tuple(math.nan if value is None else value for value in values)

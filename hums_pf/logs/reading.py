@@ -1,5 +1,6 @@
 """One row of a log, and the headings that it is read from."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from hums_pf.tables import TableOptions
@@ -45,3 +46,5 @@ class LogColumns:
     event: str | None = None
     wide: bool = False
     true_rul: str | None = ""
+    # By position among `features`: the number that a word in that column stands for.
+    worded: Mapping[int, Callable[[str], float]] = field(default_factory=dict, hash=False)

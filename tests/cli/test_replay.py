@@ -3,9 +3,13 @@ import io
 import signal
 import subprocess
 
+import numpy as np
 import pytest
 
 from hums_pf import Monitor, load_calibration
+from hums_pf.features.index.file import with_front_end
+from hums_pf.features.index.fit import fit_index
+from hums_pf.health.front_end import FrontEnd
 from tests.support.cli import HUMS_PF, jsonl, run_cli
 from tests.support.models import calibration, noisy, reference_crack
 
@@ -128,3 +132,13 @@ def test_a_logged_repair_restarts_the_damage_and_a_flag_is_explained(tmp_path):
     assert 0 < float(shown["inspect_in"]) < float(shown["rul"])
     assert "bad_load (20 rows, first on line 2, where the load is 100 times" in done.stderr
     assert "percent for a share" in done.stderr
+
+
+def test_a_condition_of_an_index_may_be_logged_in_words_or_by_its_number(tmp_path):
+    healthy = np.tile([[10.0], [30.0]], (100, 1)) + np.random.default_rng(0).normal(size=(200, 1))
+    fit = fit_index(healthy, ["rms"], regimes={"phase": ["cruise", "hover"] * 100})
+    text = with_front_end(calibration().text, FrontEnd(fit.index, fit.onset))
+    (tmp_path / "index.toml").write_text(text)
+    (tmp_path / "log.csv").write_text("cycle,rms,phase\n0,30.1,hover\n1,10.2,1\n2,9.7,taxi\n")
+    done = run_cli("replay", "log.csv", "--calib", "index.toml", "--format", "jsonl", cwd=tmp_path)
+    assert ["unknown_regime" in row["flags"] for row in jsonl(done.stdout)] == [False, False, True]

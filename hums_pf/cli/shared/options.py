@@ -98,6 +98,7 @@ def log_columns(args: argparse.Namespace, calibration: "Calibration | None" = No
                 f" {len(features)}, in this order: {', '.join(features)}"
             )
         features = tuple(name.strip() for name in given)
+    front_end = calibration.front_end if calibration else None
     return LogColumns(
         cycle=args.cycle_column or "cycle",
         features=features,
@@ -105,6 +106,7 @@ def log_columns(args: argparse.Namespace, calibration: "Calibration | None" = No
         gauge=args.gauge_column,
         unit=args.unit_column,
         wide=args.wide,
+        worded=front_end.worded_columns() if front_end else {},
         event=args.event_column,
         time_unit=args.time_unit,
         expected_units=calibration.units.by_role() if calibration else {},

@@ -165,6 +165,14 @@ def test_the_page_gives_the_monitors_trust_and_what_to_do(page_of, tail, trust, 
     assert (("class", "tile ok") in page.attributes) == (trust == "good")
 
 
+def test_a_feature_that_follows_the_load_is_drawn_at_the_damage_that_it_implies():
+    loaded = calibration(measurement={"sd": 0.05, "load_exponent": 2})
+    loads = [0.5, 1.5, None, 1.0]
+    readings = [Reading(t, 1.2 * (load or 1) ** 2, load) for t, load in enumerate(loads)]
+    (followed,) = report.follow(loaded, readings)
+    assert [point.implied_damage for point in followed.points] == pytest.approx([1.2] * 4)
+
+
 def test_a_row_recorded_without_trust_takes_it_from_its_flags():
     (row,) = replay(calibration(), life(0))
     recorded = {key: row[key] for key in row if key not in ("trust", "inspect_in")}

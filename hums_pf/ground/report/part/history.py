@@ -125,6 +125,7 @@ class Track:
             counted = ("missing", *(self.latest.flags if again else ()))
             faults = [flag for flag in faults if flag not in counted]
         feature = self._feature(reading)
+        level = self._at_reference_load(feature, reading.load, "bad_load" in row["flags"])
         regimes = tuple(row[name] for name in row if name.startswith(REGIME_PREFIX))
         offset, gain = self.lines[regimes.index(max(regimes))] if self.lines else (0.0, 1.0)
         self._remember(
@@ -135,9 +136,7 @@ class Track:
                     tuple(faults),
                     regimes,
                     feature,
-                    h.damage_of((feature - offset) / gain)
-                    if feature is not None and gain
-                    else None,
+                    h.damage_of((level - offset) / gain) if level is not None and gain else None,
                     reading.line,
                     row.get("trust") or trust_of(row["flags"]),  # 0.1.0 recorded none
                     tuple(row["flags"]),
@@ -161,6 +160,15 @@ class Track:
         if self.calibration.front_end:
             return self.calibration.front_end.feature(values)
         return values[0] if math.isfinite(values[0]) else None
+
+    def _at_reference_load(
+        self, feature: float | None, load: float | None, bad_load: bool
+    ) -> float | None:
+        """The feature as the Monitor weighs it against h."""
+        if load is None or bad_load or not 0 <= load < math.inf:
+            load = self.calibration.load.planned
+        scale = self.calibration.measurement.load_scale(load)
+        return None if feature is None or math.isnan(scale) else feature / scale
 
     def _check_gauge(
         self, cycle: float, gauge: float, expected: DamageBand | None, before: MeasurementMap
