@@ -613,6 +613,7 @@ DEFAULTS = {
     "service.deadline_ms": 100,
     "filter.particles": 1000,
     "filter.resampler": "systematic",
+    "filter.resample_below": 0.5,
     "filter.drift": True,
     "filter.stuck_after": 5,
     "correction.steps": 5,

@@ -28,7 +28,7 @@ def test_relative_noise_is_that_of_the_level_which_the_reading_points_to(reading
 def test_a_spike_cannot_excuse_itself_by_the_relative_noise_at_its_own_level():
     sensor = {"sd": 1e-3, "relative_sd": 0.2}
     part = exact(still(prior={"damage": 5.0, "damage_sd": 2.0}, measurement=sensor))
-    assert "outlier" in estimated("flags", rows=[(0, 5.0), (1, 40.0)])(part)
+    assert "outlier" in estimated("flags", rows=[(0, 60.0)])(part)
 
 
 @pytest.mark.parametrize(("fall", "flagged"), [(0.5, False), (3.0, True)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hums_pf import Monitor
-from tests.support.keys import still
+from tests.support.keys import estimated, still
 from tests.support.models import exact
 
 PRIOR = {"damage": 5.0, "damage_sd": 0.5}
@@ -58,6 +58,9 @@ def test_an_ordinary_reading_is_weighed_whatever_its_unit():
         assert 0.7 < np.unique(found).size / found.size < 0.9
 
 
-def test_a_gain_that_may_be_far_out_never_reads_more_feature_as_less_damage():
-    found = damages_after(2.0, sd=0.3, gain_sd=2.0, damage=[8, 10], feature=[0, 2])
-    assert found.mean() > PRIOR["damage"]
+def test_a_gain_that_may_be_far_out_is_never_negative():
+    """A negative gain would explain a high reading by a damage below the first knot."""
+    part = exact(
+        still(prior={"damage": 0.0, "damage_sd": 1.0}, measurement={"gain_sd": 2.0, "sd": 0.3})
+    )
+    assert estimated("damage_lo", rows=[(0, 1.5)])(part) > 0

@@ -130,7 +130,9 @@ class _Recorder:
     def __init__(self, tree: Path) -> None:
         self.records: dict[str, Record] = {}
         self._tree = tree
-        self._tracer = coverage.Coverage(None, include=[f"{tree / name}/*" for name in PACKAGES])
+        # The tests' own lines too, since a test may call a kernel directly.
+        traced = [f"{tree / name}/*" for name in (*PACKAGES, "tests")]
+        self._tracer = coverage.Coverage(None, include=traced)
         self._passed = True
         self._started_process = False
         sys.addaudithook(self._audit)
