@@ -28,6 +28,7 @@ READINGS_PER_KILL = 20
 UNITS = ("left", "right")
 _SPARE_READINGS = 400
 _DURING_START_EVERY = 4
+_SHORTEST_GRACE_SECONDS = 0.1
 _ACTIONS = 300
 _SHORTEST_SPELL = 40  # readings between two actions
 
@@ -65,6 +66,7 @@ def kill_repeatedly(
         sender = threading.Thread(target=play, daemon=True)
         sender.start()
         start_seconds = 0.0
+        grace = _SHORTEST_GRACE_SECONDS
         during_start = 0
         during_maintenance = 0
         for kill in range(1, kills + 1):
@@ -82,7 +84,9 @@ def kill_repeatedly(
                         "readings",
                         PATIENCE_SECONDS,
                     )
-                    time.sleep(chance.uniform(0, 0.1 if life.is_maintaining else 0.005))
+                    # Longer each time, or a slow action would be killed before its end for ever.
+                    grace = min(1.5 * grace, 30) if life.is_maintaining else _SHORTEST_GRACE_SECONDS
+                    time.sleep(chance.uniform(0, grace if life.is_maintaining else 0.005))
                 require(service.process.poll() is None, f"it ended by itself: {service.messages}")
                 during_maintenance += life.is_maintaining
             _require_nothing_lost(life, state)
