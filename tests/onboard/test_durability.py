@@ -8,10 +8,12 @@ from pathlib import Path
 import pytest
 
 from hums_pf import InputError
+from hums_pf.onboard.state.entry import Entry, Values
 from hums_pf.onboard.state.files import AppendFile, make_folder, replace_file
 from hums_pf.onboard.state.folder import StateFolder, write_manifest
 from hums_pf.onboard.state.journal_writer import JournalWriter, Tail
 from hums_pf.onboard.state.record import new_record
+from hums_pf.onboard.state.rewrite import rewrite
 from hums_pf.support.storage import write_atomically
 from tests.support.onboard import setup_of
 
@@ -131,6 +133,16 @@ def test_a_new_record_is_durable_before_the_manifest_names_it(tmp_path, calls):
     assert [call[2].name for call in calls if call[0] == "rename"] == ["manifest", "manifest.spare"]
     (tmp_path / "manifest").unlink()
     assert StateFolder(tmp_path).records == [record]
+
+
+def test_a_rewritten_journal_is_synced_whole_and_its_name_after_it(tmp_path, calls):
+    folder, record = laid_out(tmp_path)
+    entry = Entry(1, 0.0, 0.0, 1, 1, Values(1.0, 0.12, None, None), {})
+    journal = folder.file(rewrite(folder, record, setup_of(), [entry], []).record, "journal")
+    partial = journal.with_name(".journal.partial")
+    at = calls.index(("rename", partial, journal))
+    assert calls[at - 1] == ("sync file", partial, journal.read_bytes())
+    assert calls[at + 1][:2] == ("sync folder", journal.parent)
 
 
 @pytest.mark.parametrize("text", ["", setup_of("reference").calibration.text], ids=["cut", "other"])

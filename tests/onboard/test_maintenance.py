@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import shutil
+import signal
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -320,6 +321,23 @@ def test_a_service_restarted_during_maintenance_waits_for_it(aircraft, paused_ma
     log = sound(1, 6)
     aircraft.board.send(log[5:])
     assert aircraft.history("--channel", 0) == aircraft.replayed([log[0], *log[2:]])
+
+
+def test_a_power_cut_in_the_middle_of_a_rewrite_leaves_nothing_behind(aircraft):
+    log = sound(1, 60)
+    aircraft.power_on()
+    aircraft.board.send(log)
+    aircraft.power_off()
+    dies = """
+import os, signal
+from hums_pf.onboard.state import rewrite
+rewrite.with_estimate = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+"""
+    aircraft.command("maintain", "void", "--cycle", 55, prelude=dies, status=-signal.SIGKILL)
+    require_history(aircraft, log)
+    aircraft.command("maintain", "void", "--cycle", 55)
+    assert len(list(aircraft.state.glob("record-*"))) == 2
+    assert not list(aircraft.state.rglob("*.partial"))
 
 
 def test_a_folder_that_is_none_is_named(tmp_path):

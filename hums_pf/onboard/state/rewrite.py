@@ -15,6 +15,7 @@ from hums_pf.onboard.state.journal import header_line
 from hums_pf.onboard.state.record import PartRecord, Setup, new_record
 from hums_pf.onboard.state.recovery import new_monitor, observe, with_estimate
 from hums_pf.onboard.state.spare import RING_BYTES, write_spare
+from hums_pf.support.storage import give_to_owner, sync_directory
 
 
 class Rewritten(NamedTuple):
@@ -58,7 +59,11 @@ def rewrite(
     last = None
     taken_in = 0
     try:
-        with path.open("ab") as journal:
+        # Under another name at first, so that the next start clears away what a power cut leaves.
+        partial = path.with_name(".journal.partial")
+        with partial.open("xb") as journal:
+            give_to_owner(journal.fileno(), path.parent)
+            journal.write(header)
             for entry, is_taken_in in _estimated(monitor, record, entries, set_aside):
                 last = entry._replace(order=max(entry.order, last.order if last else 0))
                 line = entry_line(last, fields)
@@ -70,6 +75,8 @@ def rewrite(
                 taken_in += is_taken_in
             journal.flush()
             os.fsync(journal.fileno())
+        partial.replace(path)
+        sync_directory(path.parent)
         write_spare(path, last_lines.items())
         checkpoint = folder.file(record, "checkpoint")
         write_checkpoint(checkpoint, record.identity, progress, monitor.snapshot())
