@@ -10,10 +10,16 @@ import numba
 import numpy as np
 
 from hums_pf.calibration import shipped_names
-from tools.benchmarks import features, filtering, libraries
+from tools.benchmarks import features, filtering, libraries, steadiness
 from tools.benchmarks.plain_numpy import PLAIN
 
-_DEFAULT_PARTS = ["numpy", "scaling", "features"]
+_DEFAULT_PARTS = ["numpy", "cold", "scaling", "steadiness", "features"]
+_OTHER_PARTS = {
+    "scaling": filtering.scaling,
+    "steadiness": steadiness.run,
+    "features": features.run,
+    "libraries": libraries.run,
+}
 
 
 def _restart_without_avx512() -> None:
@@ -56,11 +62,11 @@ def main() -> int:
     for part in args.parts or _DEFAULT_PARTS:
         print()
         if part == "numpy":
-            met = filtering.against_numpy(args.calib or list(PLAIN))
+            met &= filtering.against_numpy(args.calib or list(PLAIN))
+        elif part == "cold":
+            met &= filtering.alternating()
         else:
-            {"scaling": filtering.scaling, "features": features.run, "libraries": libraries.run}[
-                part
-            ]()
+            _OTHER_PARTS[part]()
     return 0 if met else 1
 
 

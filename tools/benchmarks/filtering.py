@@ -1,5 +1,6 @@
 """`observe` and `forecast` beside plain NumPy, on a simulated life of each shipped calibration."""
 
+import math
 import statistics
 import time
 from collections.abc import Callable, Sequence
@@ -17,8 +18,11 @@ from tools.validation.markdown import print_header, print_row
 _SPACING = {"aluminium-panel": 500.0}
 FORECAST_AT = 2 / 7  # of the life: cycle 200 of the reference crack
 _ROUNDS = 5
+_FORECASTS = 2
 # (observe, forecast) on `reference`, by particle count.
 _TARGETS = {1000: (5, 30), 10_000: (10, 50)}
+_COLD_TARGETS = {1000: (6, 60), 10_000: (10, 80)}
+_COLD_FORECASTS = 9
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,12 @@ def _time_life(
     split = round(FORECAST_AT * len(rows))
     early = [_seconds(row) for row in rows[:split]]
     rul = forecast()
-    forecasting = min(_seconds(forecast) for _ in range(2))
-    late = [_seconds(row) for row in rows[split:]]
+    # A second forecast of one row would be answered from the first, so each follows a new row.
+    forecasting = math.inf
+    for row in rows[split : split + _FORECASTS]:
+        early.append(_seconds(row))
+        forecasting = min(forecasting, _seconds(forecast))
+    late = [_seconds(row) for row in rows[split + _FORECASTS :]]
     return Timing(statistics.median(early), statistics.mean(early + late), forecasting, rul or 0)
 
 
@@ -116,6 +124,39 @@ def against_numpy(names: Sequence[str]) -> bool:
     for goal, met in verdicts:
         print(f"Target on reference, {goal}: {'met' if met else 'MISSED'}")
     return all(met for _, met in verdicts)
+
+
+def alternating() -> bool:
+    """On board, other work runs between two rows. Here NumPy's version does, so caches are cold."""
+    print_header("Particles", "`observe`, µs", "Gain", "`forecast`, ms", "Gain")
+    calibration = load_calibration("reference")
+    readings = readings_of(calibration, 1.0)
+    readings = readings[: round(FORECAST_AT * len(readings))]
+    met = True
+    for particles, targets in _COLD_TARGETS.items():
+        monitor = Monitor(calibration, particles=particles)
+        monitor.rehearse_worst_case()
+        plain = PLAIN["reference"](calibration, particles, 1.0)
+        rows = []
+        forecasts = []
+        for cycle, value in enumerate(readings):
+            steps = (partial(plain.observe, value), partial(monitor.observe, cycle, value))
+            rows.append([_seconds(step) for step in steps])
+            if cycle >= len(readings) - _COLD_FORECASTS:
+                forecasts.append([_seconds(plain.forecast), _seconds(monitor.forecast)])
+        theirs, ours = np.array([np.median(rows, axis=0), np.median(forecasts, axis=0)]).T
+        gains = theirs / ours
+        print_row(
+            f"{particles:,}",
+            *(
+                f"{1e6 * ours[0]:.1f}",
+                f"{gains[0]:.1f}x",
+                f"{1e3 * ours[1]:.2f}",
+                f"{gains[1]:.0f}x",
+            ),
+        )
+        met &= bool((gains >= targets).all())
+    return met
 
 
 def scaling() -> None:

@@ -133,7 +133,7 @@ class FadingAlpha(PlainFilter):
 
 
 class Regimes(PlainFilter):
-    """Stages of random length, weighed by the likelihood: less work than the product's mixing."""
+    """Stages of random length, mixed at each reading and weighed by fuzzy memberships."""
 
     def other_rows(self) -> State:
         regimes = self.keys["model"]["regime"]
@@ -141,7 +141,16 @@ class Regimes(PlainFilter):
         self._of = {name: np.array([one.get(name, math.inf) for one in regimes]) for name in names}
         self._gain = np.exp(self._of["relative_rate"])
         self._leaving = 1 / self._of["duration"]
+        shapes = [one["membership"] for one in regimes]
+        self._memberships = [(at, [0, *[1] * (len(at) - 2), 0]) for at in shapes]
         return (np.zeros(self.size, int),)
+
+    def observe(self, reading: float) -> None:
+        wear, regime = self.state
+        count = self._gain.size
+        moves = self.random.random(self.size) < self.keys["model"]["mixing"]
+        self.state = wear, (regime + moves * self.random.integers(1, count, self.size)) % count
+        super().observe(reading)
 
     def advance(self, state: State) -> State:
         wear, regime = state
@@ -153,7 +162,12 @@ class Regimes(PlainFilter):
         wear, regime = state
         sd = self._of["reading_sd"][regime]
         miss = (reading - self._of["intercept"][regime] - self._of["slope"][regime] * wear) / sd
-        return -0.5 * miss * miss - np.log(sd)
+        within = np.exp(-0.5 * miss * miss) + 1e-300
+        degree = np.array([np.interp(reading, *shape) for shape in self._memberships])
+        count = degree.size
+        share = np.bincount(regime, minlength=count) * np.maximum(degree, 0.01)
+        total = np.bincount(regime, within, count)
+        return np.log(within * (share / np.maximum(total, 1e-300))[regime])
 
 
 class Arima111(PlainFilter):

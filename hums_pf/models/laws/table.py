@@ -10,6 +10,10 @@ from hums_pf.models.laws.uncertain_shape import MAX_SHAPES, UncertainShapeDynami
 from hums_pf.models.rate_model import RATE_CHANGE, RateModel
 from hums_pf.support.curve import Curve
 
+# A table's steepness is that of the worst point of a segment, which few strides meet. Twice the
+# usual change there keeps the error in a life under 0.1 %.
+_STEEPEST_CHANGE = 2 * RATE_CHANGE
+
 
 def read_knots(table: Section, key: str) -> tuple[float, ...]:
     knots = table.numbers(key, rising=True)
@@ -23,11 +27,18 @@ def reach_curve(knots: Sequence[float], steepness: Sequence[float], scale: float
 
     It shrinks ahead of a steep stretch, so that no stride starts on the flat and passes over it.
     """
-    allowed = [min(RATE_CHANGE / slope, scale) if slope else scale for slope in steepness]
+    allowed = [min(_STEEPEST_CHANGE / slope, scale) if slope else scale for slope in steepness]
     reach = [min(pair) for pair in zip([scale, *allowed], [*allowed, scale], strict=True)]
     for at in range(len(knots) - 2, -1, -1):
         reach[at] = min(reach[at], reach[at + 1] + 0.5 * (knots[at + 1] - knots[at]))
-    return Curve(knots, reach, extend=False)
+    points = dict(zip(knots, reach, strict=True))
+    # Just after a steep stretch the reach recovers, or a flat between two would use up the strides.
+    for at, most in enumerate(allowed):
+        inside = min(knots[at] + 2 * reach[at], 0.5 * (knots[at] + knots[at + 1]))
+        recovered = min(most, reach[at + 1] + 0.5 * (knots[at + 1] - inside))
+        if recovered > 4 * reach[at]:
+            points.setdefault(inside, recovered)
+    return Curve(sorted(points), [points[knot] for knot in sorted(points)], extend=False)
 
 
 def log_slopes(knots: Sequence[float], values: Sequence[float]) -> list[float]:
