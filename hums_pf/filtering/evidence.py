@@ -11,7 +11,7 @@ from hums_pf.filtering import thresholds
 
 
 @dataclass(slots=True)
-class Clock:
+class LifeClock:
     """Time since growth began."""
 
     age: float = 0.0
@@ -95,7 +95,7 @@ class LevelHistory:
     judged_usage: float = 0.0
 
     def accept(
-        self, reading: float, level: float, uncertainty: float, margin: float, clock: Clock
+        self, reading: float, level: float, uncertainty: float, margin: float, clock: LifeClock
     ) -> None:
         if self.peak == -math.inf:
             self.recent = reading
@@ -115,7 +115,7 @@ class LevelHistory:
     def reject(self) -> None:
         self.set_aside += 1
 
-    def judge(self, clock: Clock) -> tuple[float, float]:
+    def judge(self, clock: LifeClock) -> tuple[float, float]:
         """Returns the cycles and the usage since the last call."""
         since = (clock.age - self.judged_age, clock.usage - self.judged_usage)
         self.judged_age = clock.age
@@ -199,7 +199,7 @@ class GaugeHistory:
         self.given_age = age
         self.given_row = row
 
-    def accept(self, damage: float, clock: Clock, *, matched: bool, surprising: bool) -> None:
+    def accept(self, damage: float, clock: LifeClock, *, matched: bool, surprising: bool) -> None:
         self.before = self.damage
         self.damage = damage
         self.age = clock.age
@@ -252,7 +252,7 @@ class SensorChange:
 
 @dataclass(slots=True)
 class Evidence:
-    clock: Clock = field(default_factory=Clock)
+    clock: LifeClock = field(default_factory=LifeClock)
     stuck: StuckRun = field(default_factory=StuckRun)
     disputed: DisputedRun = field(default_factory=DisputedRun)
     levels: LevelHistory = field(default_factory=LevelHistory)

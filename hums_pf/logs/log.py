@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from itertools import chain
 
+from hums_pf.config.section import nearest
 from hums_pf.errors import InputError
 from hums_pf.logs.clock import CLOCK_HEADINGS, Clock, choose_clock
 from hums_pf.logs.reading import EVENTS, LogColumns, Reading
@@ -14,7 +15,7 @@ from hums_pf.tables.frame import Frame
 from hums_pf.tables.layout import looks_numeric
 from hums_pf.tables.names import words
 from hums_pf.tables.numbers import is_infinite, is_missing
-from hums_pf.tables.source import quoted
+from hums_pf.tables.source import Source, quoted
 from hums_pf.tables.times import is_date, is_time_of_day, seconds_in
 
 _METRES = {"μm": 1e-6, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
@@ -137,7 +138,7 @@ def _readings(
     load_at = at.get("load")
     gauge_at = at.get("gauge")
     unit_at = at.get("unit")
-    event_at = at.get("event")
+    events = _Events(table.source, at["event"]) if "event" in at else None
     truth_at = at.get("true_rul")
     names = UnitNames(table.source)
     for row in rows:
@@ -149,7 +150,7 @@ def _readings(
             None if gauge_at is None else row.number(gauge_at),
             unit,
             row.line,
-            None if event_at is None else _event(row, event_at),
+            events.read(row) if events else None,
             true_rul=None if truth_at is None else row.number(truth_at),
         )
 
@@ -209,18 +210,32 @@ def _several(row: Row, indices: list[int], worded: _Worded) -> tuple[float, ...]
     return tuple(math.nan if value is None else value for value in values)
 
 
-def _event(row: Row, index: int) -> str | None:
-    text = row.text(index)
-    if is_missing(text):
-        return None
-    word = " ".join(words(text))
-    if word not in EVENTS:
-        raise row.error(
+class _Events:
+    """Reads the event column. Logs have long had columns of that name which mean something else,
+    so other words are passed over with a warning, unless they look like an event misspelt."""
+
+    def __init__(self, source: Source, index: int) -> None:
+        self._source = source
+        self._index = index
+        self._warned = False
+
+    def read(self, row: Row) -> str | None:
+        text = row.text(self._index)
+        if is_missing(text):
+            return None
+        word = " ".join(words(text))
+        if word in EVENTS:
+            return word
+        remark = (
             f"{quoted(text)} is not an event; write {' or '.join(EVENTS)}, or leave it empty. If"
-            " the column means something else, give --event-column ''",
-            index,
+            " the column means something else, give --event-column ''"
         )
-    return word
+        if nearest(word, EVENTS):
+            raise row.error(remark, self._index)
+        if not self._warned:
+            self._source.note(row.line, f"{remark}. This and other such words are ignored")
+            self._warned = True
+        return None
 
 
 def _differ(unit: str, other: str) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 
 from hums_pf.config.section import MAX_MAGNITUDE
 from hums_pf.errors import InputError
+from hums_pf.logs import EVENTS
 
-EVENTS = ("sensor", "repair")
 MOST_SPELLS = 100
 
 Feature = float | Sequence[float] | None

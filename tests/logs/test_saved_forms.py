@@ -259,3 +259,10 @@ def test_measured_panels_read_as_numpy_reads_them(data_dir):
     ours = [[float(r.unit), r.cycle, r.feature] for r in log]
     assert ours == np.loadtxt(path, delimiter=",", skiprows=1).tolist()
     assert log.headings["cycle"] == "cycles"
+
+
+def test_an_event_column_that_means_something_else_is_passed_over_with_a_warning(read, caplog):
+    readings = read("cycle,feature,event\n0,9,take-off\n1,9,landing\n2,9,Repair\n")
+    assert [reading.event for reading in readings] == [None, None, "repair"]
+    assert caplog.text.count("is not an event") == 1
+    assert "line 2: 'take-off'" in caplog.text
