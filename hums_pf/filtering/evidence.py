@@ -115,6 +115,10 @@ class LevelHistory:
     def reject(self) -> None:
         self.set_aside += 1
 
+    def pass_over(self) -> None:
+        """A sound reading that is not weighed."""
+        self.set_aside = 0
+
     def judge(self, clock: LifeClock) -> tuple[float, float]:
         """Returns the cycles and the usage since the last call."""
         since = (clock.age - self.judged_age, clock.usage - self.judged_usage)

@@ -53,7 +53,7 @@ class ReadingScreen:
         ends = sorted(h.feature_of(at) for at in (scope.start, scope.start + scope.scale))
         rise = max(ends[1] - ends[0], thresholds.LEAST_RISE_SIGMAS * calibration.measurement.sd)
         self._impossible = thresholds.IMPOSSIBLE_RISES * rise
-        self._possible = (ends[0] - self._impossible, ends[1] + self._impossible)
+        self.possible = (ends[0] - self._impossible, ends[1] + self._impossible)
         self.explanations = Explanations(calibration.pace, rise)
         self._remedies = Remedies(
             calibration, particle_filter, fallback, evidence, self.explanations
@@ -78,6 +78,14 @@ class ReadingScreen:
                 return 0
         run.condemn()
         return _STUCK
+
+    def check_healthy(self, reading: float) -> int:
+        """Before an onset nothing is weighed, but an error code still gets the `outlier` flag."""
+        if self._is_possible(reading):
+            self._evidence.levels.pass_over()
+            return 0
+        self._evidence.levels.reject()
+        return _OUTLIER
 
     def judge(self, reading: float, key: int, confirmed: bool) -> Verdict:
         """Accept the reading or set it aside, first changing the cloud if a rival has won.
@@ -148,7 +156,7 @@ class ReadingScreen:
         return self._follows_drift and self.explanations.doubt > thresholds.DOUBT_TO_ACT
 
     def _is_possible(self, reading: float) -> bool:
-        return self._possible[0] <= reading <= self._possible[1]
+        return self.possible[0] <= reading <= self.possible[1]
 
     def _is_repeat(self) -> bool:
         """An error code, or the end of a converter's range, is no evidence of a step."""

@@ -90,14 +90,22 @@ class FrontEndState:
         """True until the onset is confirmed; always False without an onset rule."""
         return self._alarm is not None and not self._alarm.raised
 
-    def feed(self, values: Sequence[float], load_scale: float = 1.0) -> float | None:
+    def feed(
+        self,
+        values: Sequence[float],
+        load_scale: float = 1.0,
+        possible: tuple[float, float] = (-math.inf, math.inf),
+    ) -> float | None:
         """Take one reading and return its feature, or None if it is unusable.
 
         The onset rule sees the feature over `load_scale`, unless it is an index, whose threshold
-        of 0.5 holds at any load.
+        of 0.5 holds at any load. A feature outside `possible` is an error code, and no onset.
         """
         feature = self._front_end.feature(values)
-        if self._alarm and self.waiting:
+        is_code = feature is not None and (
+            feature / load_scale < possible[0] or feature / load_scale > possible[1]
+        )
+        if self._alarm and self.waiting and not is_code:
             index = self._index
             standard = index.standardise(values) if index else ()
             judged = feature

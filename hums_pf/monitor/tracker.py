@@ -99,13 +99,18 @@ class Tracker:
         if is_new_cycle and load is not None:
             was_waiting = self.waiting
             scale = self._calibration.measurement.load_scale(load)
-            as_read = self._front_end.feed(values, scale) if self._front_end else values[0]
+            front_end = self._front_end
+            as_read = (
+                front_end.feed(values, scale, self._screen.possible) if front_end else values[0]
+            )
             feature = math.nan if as_read is None else as_read / scale
             if not -math.inf < feature < math.inf:
                 flags |= self._why_unusable(values)
             elif stuck := self._screen.check_stuck(as_read or 0.0, load):
                 flags |= stuck
-            elif not (was_waiting and self.waiting):
+            elif was_waiting and self.waiting:
+                flags |= self._screen.check_healthy(feature)
+            else:
                 if self._evidence.gauge.held is not None:
                     flags |= self._infer_repair(feature, key)
                 verdict, reading, expected = self._screen.judge(feature, key, was_waiting)

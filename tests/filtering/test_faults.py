@@ -261,3 +261,13 @@ def test_one_spike_among_readings_that_lean_is_still_set_aside():
     assert "unexplained" in before.flags
     assert "outlier" in after.flags
     assert after.damage > before.damage
+
+
+def test_error_codes_confirm_no_onset_and_leave_no_trusted_ok():
+    monitor = Monitor(calibration(onset={"threshold": 2.0}), particles=100)
+    for cycle in range(12):
+        monitor.observe(cycle, 9.9e37 + 1e30 * cycle)
+    estimate = monitor.forecast()
+    assert ("healthy" in estimate.flags, estimate.trust) == (True, "unreliable")
+    monitor.observe(12, 1.0)
+    assert (monitor.forecast().flags, monitor.forecast().alert) == (("healthy",), "ok")
