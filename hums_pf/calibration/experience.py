@@ -32,7 +32,7 @@ class PastLife:
 
 
 @dataclass(frozen=True)
-class Column:
+class FurtherColumn:
     """A further sensor or condition. A value outside `low` to `high` counts as missing."""
 
     name: str
@@ -70,7 +70,7 @@ class Experience:
     feature_start: float
     feature_end: float
     feature_column: str
-    columns: Sequence[Column]
+    columns: Sequence[FurtherColumn]
     lives: Sequence[PastLife]
     similar_weight: float
     usual_misfit: float
@@ -131,10 +131,10 @@ def read_experience(root: Section, hazards: Sequence[Hazard]) -> Experience | No
     return experience
 
 
-def _read_column(table: Section) -> Column:
+def _read_column(table: Section) -> FurtherColumn:
     low = table.number("low")
     zero = table.number("absolute_zero", below=low) if "absolute_zero" in table else None
-    return Column(table.text("name"), low, table.number("high", above=low), zero)
+    return FurtherColumn(table.text("name"), low, table.number("high", above=low), zero)
 
 
 def _read_regression(table: Section, columns: int) -> Regression:

@@ -11,7 +11,7 @@ from hums_pf import InputError, Monitor
 from hums_pf.calibration import calibration_from_document
 from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average, similar_lives
 from hums_pf.ground.evaluation.file import load_evaluation, save_evaluation
-from hums_pf.ground.evaluation.predictors import Forecast, Track, monitor_predictor
+from hums_pf.ground.evaluation.predictors import Forecast, RunForecasts, monitor_predictor
 from hums_pf.ground.evaluation.protocol import KALMAN, PRODUCT, Protocol, compare, evaluate
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import make_fleet, make_run
@@ -39,7 +39,9 @@ def line(life, cycles=200, gauge=False):
 
 def always(lives, horizon=np.inf):
     def predict(run, rows, damage_rows):
-        return Track(dict.fromkeys(rows, Forecast.from_samples(np.array(lives), 0.95, horizon)), {})
+        return RunForecasts(
+            dict.fromkeys(rows, Forecast.from_samples(np.array(lives), 0.95, horizon)), {}
+        )
 
     return lambda others: {"fixed": predict}
 

@@ -12,7 +12,7 @@ import pytest
 
 from hums_pf import InputError, Monitor, load_calibration
 from hums_pf.calibration import calibration_from_document
-from hums_pf.calibration.experience import Column, PastLife
+from hums_pf.calibration.experience import FurtherColumn, PastLife
 from hums_pf.prognosis.experience.cues import Trends
 from hums_pf.prognosis.experience.similar_lives import SimilarLives
 from hums_pf.simulation.life import simulated_life
@@ -73,7 +73,7 @@ def test_a_unit_that_repeats_a_past_life_more_slowly_is_given_that_life_stretche
 
 
 def test_a_temperature_enters_as_its_reciprocal():
-    column = Column("celsius", 0.0, 200.0, -273.15)
+    column = FurtherColumn("celsius", 0.0, 200.0, -273.15)
     for celsius in (0, 50, 200):
         expected = (1 / 273.15 - 1 / (celsius + 273.15)) / (1 / 273.15 - 1 / 473.15)
         assert column.scaled(celsius) == pytest.approx(expected)

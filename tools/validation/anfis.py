@@ -10,7 +10,12 @@ import numpy as np
 
 from hums_pf import Calibration
 from hums_pf.calibration import calibration_from_document
-from hums_pf.ground.evaluation.predictors import Forecast, Predictor, Track, monitor_predictor
+from hums_pf.ground.evaluation.predictors import (
+    Forecast,
+    Predictor,
+    RunForecasts,
+    monitor_predictor,
+)
 from hums_pf.ground.evaluation.protocol import Protocol, compare
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.fitting.anfis import fit as anfis
@@ -79,7 +84,7 @@ def network_alone(calibration: Calibration) -> Predictor:
     model = calibration.document["model"]
     horizon = calibration.prognosis.horizon
 
-    def predict(run: Run, rows: Sequence[int], _: Sequence[int]) -> Track:
+    def predict(run: Run, rows: Sequence[int], _: Sequence[int]) -> RunForecasts:
         damage = np.array([calibration.measurement.map.damage_of(x) for x in run.feature])
         times = run.cycle[list(rows), None] - model["step"] * np.arange(model["order"])
         lags = np.interp(times, run.cycle, damage)
@@ -87,7 +92,7 @@ def network_alone(calibration: Calibration) -> Predictor:
         steps = anfis_steps(calibration.document, lags, None)
         lives = passage(calibration.document, steps, calibration.hazards[0].median)
         forecasts = (Forecast.from_samples(life[None], 0.95, horizon) for life in lives)
-        return Track(dict(zip(rows, forecasts, strict=True)), {})
+        return RunForecasts(dict(zip(rows, forecasts, strict=True)), {})
 
     return predict
 

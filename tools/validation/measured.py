@@ -3,7 +3,14 @@
 from pathlib import Path
 
 from hums_pf import HumsError
-from hums_pf.ground.evaluation.protocol import FLEET_AVERAGE, KALMAN, PRODUCT, Protocol, evaluate
+from hums_pf.ground.evaluation.protocol import (
+    FLEET_AVERAGE,
+    KALMAN,
+    PRODUCT,
+    SIMILAR_LIVES,
+    Protocol,
+    evaluate,
+)
 from hums_pf.ground.fitting import fit
 from tools.validation.datasets import ALLOY, ALLOY_LONG, BATTERIES, BEARINGS, CUTTERS, VIRKLER
 from tools.validation.markdown import percent, print_header, print_row
@@ -23,7 +30,7 @@ def run(data: Path) -> None:
             refit=lambda others: fit(others).calibration,
             protocol=Protocol(progress=True),
         ).summary
-        for name in (PRODUCT, FLEET_AVERAGE, KALMAN):
+        for name in (PRODUCT, FLEET_AVERAGE, KALMAN, SIMILAR_LIVES):
             figures = summary[name]
             print_row(
                 dataset.title if name == PRODUCT else "",

@@ -1,7 +1,7 @@
 """Scoring predictions against the true ends of life. `protocol` has an example."""
 
 from hums_pf.ground.evaluation.file import Evaluation
-from hums_pf.ground.evaluation.predictors import Forecast, Predictor, Track
+from hums_pf.ground.evaluation.predictors import Forecast, Predictor, RunForecasts
 from hums_pf.ground.evaluation.protocol import (
     DEFAULT_FOLDS,
     FLEET_AVERAGE,
@@ -27,7 +27,7 @@ __all__ = [
     "Forecast",
     "Predictor",
     "Protocol",
-    "Track",
+    "RunForecasts",
     "compare",
     "evaluate",
 ]

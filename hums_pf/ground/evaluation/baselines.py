@@ -8,7 +8,7 @@ from scipy.special import ndtri, stdtrit
 
 from hums_pf import Calibration
 from hums_pf.ground import kalman
-from hums_pf.ground.evaluation.predictors import Forecast, Predictor, Track
+from hums_pf.ground.evaluation.predictors import Forecast, Predictor, RunForecasts
 from hums_pf.ground.life_shapes import past_life
 from hums_pf.ground.runs import Fleet, Run, first_crossing, net_change
 from hums_pf.prognosis.experience.similar_lives import SimilarLives
@@ -45,13 +45,13 @@ def fleet_average(others: Fleet, level: float = 0.95) -> Predictor | None:
             lambda chance: lives.mean() + spread * stdtrit(lives.size - 1, chance), level
         )
 
-    def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> Track:
+    def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> RunForecasts:
         forecasts = {}
         for row in rows:
             past = sign * run.feature[: row + 1]
             past = past[np.isfinite(past)]
             forecasts[row] = forecast(past[-1] if past.size else -math.inf)
-        return Track(forecasts, {})
+        return RunForecasts(forecasts, {})
 
     return predict
 
@@ -82,7 +82,7 @@ def similar_lives(others: Fleet, level: float = 0.95) -> Predictor | None:
             lambda chance: left[np.searchsorted(shares, chance * shares[-1])], level
         )
 
-    def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> Track:
+    def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> RunForecasts:
         similar = SimilarLives(lives, life)
         ages = ((run.cycle - run.cycle[0]) / life).tolist()
         forecasts = {}
@@ -91,7 +91,7 @@ def similar_lives(others: Fleet, level: float = 0.95) -> Predictor | None:
                 similar.add(ages[row], value)
             if row in rows:
                 forecasts[row] = forecast(similar, ages[row])
-        return Track(forecasts, {})
+        return RunForecasts(forecasts, {})
 
     return predict
 
@@ -123,7 +123,9 @@ class _ExtendedKalman:
         knots = np.array([sensor.damage or (0.0, 1.0), sensor.feature or (0.0, 1.0)])
         self.curves = kalman.tabulate(grid, rate, *knots)
 
-    def predict(self, run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> Track:
+    def predict(
+        self, run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()
+    ) -> RunForecasts:
         load = self.calibration.load
         elapsed = np.append(-1.0, np.diff(run.cycle))
         usage = self._usage(np.nan_to_num(run.load, nan=load.planned))
@@ -136,7 +138,7 @@ class _ExtendedKalman:
             for row in rows
         }
         damage = states[:, 0] if origin is None else origin - states[:, 0]
-        return Track(forecasts, {row: float(damage[row]) for row in damage_rows})
+        return RunForecasts(forecasts, {row: float(damage[row]) for row in damage_rows})
 
     def _usage(self, loads: Floats) -> Floats:
         distinct, place = np.unique(loads, return_inverse=True)

@@ -50,7 +50,7 @@ class Forecast:
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class RunForecasts:
     """By row: the forecasts and, if the predictor has one, the damage as a gauge reads it."""
 
     forecasts: dict[int, Forecast]
@@ -58,7 +58,7 @@ class Track:
 
 
 # Takes a run, the rows at which to forecast, and the rows at which to estimate the damage.
-Predictor = Callable[[Run, Sequence[int], Sequence[int]], Track]
+Predictor = Callable[[Run, Sequence[int], Sequence[int]], RunForecasts]
 
 
 def prediction_rows(run: Run, end: float, fractions: Sequence[float]) -> list[int]:
@@ -80,9 +80,9 @@ def monitor_predictor(
     """
     origin = calibration.measurement.gauge_falls_from
 
-    def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> Track:
+    def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> RunForecasts:
         monitor = Monitor(calibration, seed=seed, particles=particles)
-        track = Track({}, {})
+        track = RunForecasts({}, {})
         wanted = set(rows)
         tracked = set(damage_rows)
         past = run.rows(slice(max(wanted | tracked, default=-1) + 1))

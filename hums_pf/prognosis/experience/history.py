@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from hums_pf import portable
-from hums_pf.calibration.experience import Column, Experience, PastLife
+from hums_pf.calibration.experience import Experience, FurtherColumn, PastLife
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
 from hums_pf.prognosis.experience.cues import TIME_FLOOR, Trends
@@ -28,7 +28,7 @@ class UnitHistory:
         self,
         life: float,
         feature_range: tuple[float, float],
-        columns: Sequence[Column],
+        columns: Sequence[FurtherColumn],
         lives: Sequence[PastLife],
     ) -> None:
         self.trends = Trends(1 + len(columns))
@@ -56,7 +56,7 @@ class UnitHistory:
             self.similar.add(self.age, way)
         else:
             way = math.nan
-        scaled = [*map(Column.scaled, self._columns, further)]
+        scaled = [*map(FurtherColumn.scaled, self._columns, further)]
         self.trends.add(self.age, [way, *scaled, *[math.nan] * (len(self._columns) - len(scaled))])
 
     def arrays(self) -> list[Doubles]:

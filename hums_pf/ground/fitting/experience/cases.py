@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hums_pf import Calibration, Monitor
-from hums_pf.calibration.experience import Column, PastLife
+from hums_pf.calibration.experience import FurtherColumn, PastLife
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.life_shapes import past_life
 from hums_pf.ground.progress import with_progress
@@ -145,7 +145,7 @@ def gather_cases(
     lives: Sequence[PastLife],
     life: float,
     feature_range: tuple[float, float],
-    columns: Sequence[Column],
+    columns: Sequence[FurtherColumn],
 ) -> Cases:
     """Each run goes through the Monitor's own `UnitHistory`, with its own life left out."""
     entries = []

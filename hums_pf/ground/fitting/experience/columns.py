@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from hums_pf.calibration.experience import Column
+from hums_pf.calibration.experience import FurtherColumn
 from hums_pf.support.arrays import Floats
 
 _WILD = 3.0  # ranges beyond the bulk of the values: an error code, not a reading
@@ -18,7 +18,7 @@ _TEMPERATURES = (
 )
 
 
-def describe_column(name: str, values: Floats) -> Column | None:
+def describe_column(name: str, values: Floats) -> FurtherColumn | None:
     """None if the column never changes, and so can tell nothing."""
     values = values[np.isfinite(values)]
     if values.size:
@@ -33,6 +33,6 @@ def describe_column(name: str, values: Floats) -> Column | None:
     zero = next((at for pattern, at in _TEMPERATURES if re.search(pattern, name.lower())), None)
     if zero is not None and least - margin <= (least + zero) / 2:
         zero = None  # so near absolute zero, it is no temperature on this scale
-    return Column(
+    return FurtherColumn(
         name, round(least - margin, digits), round(float(values.max()) + margin, digits), zero
     )

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from hums_pf import Calibration
-from hums_pf.calibration.experience import Column, PastLife, Regression
+from hums_pf.calibration.experience import FurtherColumn, PastLife, Regression
 from hums_pf.ground.fitting.experience.blend import Blend, fit_blend
 from hums_pf.ground.fitting.experience.cases import Cases, follow_runs, gather_cases, past_lives
 from hums_pf.ground.fitting.experience.columns import describe_column
@@ -84,7 +84,7 @@ def add_experience(draft: Draft, law: Calibration, fleet: Fleet, settings: Setti
     _describe_columns(draft, offered, used)
 
 
-def _usable(fleet: Fleet) -> tuple[Fleet, list[Column]]:
+def _usable(fleet: Fleet) -> tuple[Fleet, list[FurtherColumn]]:
     """A sample of the runs, less the feature's spikes and the columns that never change."""
     runs = [run for run in fleet.runs if np.isfinite(run.feature).sum() >= _FEWEST_READINGS]
     places = np.linspace(0, len(runs) - 1, min(len(runs), _MOST_UNITS)).round().astype(int)
@@ -106,7 +106,7 @@ def _usable(fleet: Fleet) -> tuple[Fleet, list[Column]]:
 def _put_table(
     draft: Draft,
     table: dict[str, Any],
-    columns: Sequence[Column],
+    columns: Sequence[FurtherColumn],
     lives: Sequence[PastLife],
     regression: Regression,
 ) -> None:
@@ -161,7 +161,7 @@ def _describe(draft: Draft, cases: Cases, blend: Blend, level: float) -> None:
     )
 
 
-def _describe_columns(draft: Draft, offered: Sequence[str], used: Sequence[Column]) -> None:
+def _describe_columns(draft: Draft, offered: Sequence[str], used: Sequence[FurtherColumn]) -> None:
     if used:
         names = (
             column.name + (" (as a temperature, by Arrhenius)" * (column.absolute_zero is not None))

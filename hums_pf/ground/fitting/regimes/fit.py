@@ -73,7 +73,7 @@ class _Fitted:
     noises: Estimates
     stages: Stages
     growth: Growth
-    lines: readings.Lines | None
+    lines: readings.RegimeLines | None
 
 
 Base = tuple[Likelihood, Estimates]  # the most flexible rate law, fitted to some units

@@ -21,7 +21,7 @@ _SHOULDER = 10.0  # the outer memberships reach this many swings of the feature 
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class RegimeLines:
     """In regime j, feature = offset[j] + gain[j] * (the line over all regimes)."""
 
     overall: Floats  # slope and intercept
@@ -33,7 +33,7 @@ class Lines:
         return np.asarray(self.offset[at] + (self.gain[at] - 1) * np.polyval(self.overall, damage))
 
 
-def find_lines(summary: FleetSummary, stages: Stages) -> Lines | None:
+def find_lines(summary: FleetSummary, stages: Stages) -> RegimeLines | None:
     """A line for each regime, if those predict a held-out unit clearly better than one map."""
     tables = []
     for unit, run in enumerate(summary.runs):
@@ -60,7 +60,7 @@ def find_lines(summary: FleetSummary, stages: Stages) -> Lines | None:
     return _fit_lines(np.concatenate(tables), stages.count) if better else None
 
 
-def _fit_lines(table: Floats, count: int) -> Lines | None:
+def _fit_lines(table: Floats, count: int) -> RegimeLines | None:
     damage, feature, regime = table.T
     groups = [regime == at for at in range(count)]
     if any(rows.sum() < _FEWEST_ROWS or not np.ptp(damage[rows]) for rows in groups):
@@ -75,10 +75,10 @@ def _fit_lines(table: Floats, count: int) -> Lines | None:
     offset = [
         np.mean(feature[rows] - g * level[rows]) for rows, g in zip(groups, gains, strict=True)
     ]
-    return Lines(overall, np.array(offset), gains)
+    return RegimeLines(overall, np.array(offset), gains)
 
 
-def without_lines(summary: FleetSummary, stages: Stages, lines: Lines) -> Fleet:
+def without_lines(summary: FleetSummary, stages: Stages, lines: RegimeLines) -> Fleet:
     """The fleet as it would have read on the overall line, from which the noises can be had."""
     runs = []
     for unit, (run, path) in enumerate(zip(summary.fleet.runs, summary.paths, strict=True)):
