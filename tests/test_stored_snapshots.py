@@ -12,6 +12,7 @@ import pytest
 
 from hums_pf import Monitor, load_calibration
 from hums_pf.calibration import shipped_names
+from hums_pf.monitor import snapshot
 
 SAMPLES = sorted((Path(__file__).parent / "stored").glob("*/snapshots/*.snapshot"))
 
@@ -45,3 +46,7 @@ def test_a_stored_snapshot_opens_under_the_shipped_calibration_of_its_name(sampl
     monitor = Monitor(load_calibration(sample.stem), seed=3, particles=32)
     monitor.restore(sample.read_bytes())
     assert monitor.cycle == json.loads(sample.with_suffix(".json").read_text())["estimate"]["cycle"]
+
+
+def test_the_format_now_written_has_a_sample():
+    assert f"format-{snapshot.FORMAT}" in {sample.parents[1].name for sample in SAMPLES}

@@ -55,7 +55,7 @@ def eventful_life():
     feature[30:38] = feature[30]
     feature[70:] += 0.8
     feature[110:] -= 1.5
-    gauges = {45: damage[45], 90: 0.1 * damage[90], 100: damage[100], 130: damage[130]}
+    gauges = {45: damage[45], 55: 20.0, 90: 0.1 * damage[90], 100: damage[100], 130: damage[130]}
     loads = np.where((cycles > 95) & (cycles < 120), 1.5, 1.0)
     return [(cycles[row], feature[row], loads[row], gauges.get(row)) for row in range(cycles.size)]
 

@@ -47,6 +47,25 @@ def test_growth_that_quickens_under_precise_readings_is_no_step():
     assert first_row(rows, lambda flags: "unconfirmed_step" in flags)(part) == -1
 
 
+@pytest.mark.parametrize(("since", "flagged"), [(80, False), (100, True)])
+def test_a_gauge_reading_counts_as_a_reading_for_a_tenth_of_a_life(since, flagged):
+    rows = [(0, 1.0), (300, None, None, 4.0), (300 + since, None)]
+    assert ("unread" in estimated("flags", rows=rows)(exact())) == flagged
+
+
+def test_behind_a_stuck_sensor_the_life_runs_out_and_no_further():
+    rows = [(cycle, 1.0) for cycle in range(0, 1001, 20)]
+    assert estimated("rul_lo", "rul_hi", rows=rows)(exact(still())) == [0, 0]
+
+
+def test_a_repair_that_nobody_logged_forgets_the_old_cracks_pace_too():
+    fast = [(cycle, 1 + 0.02 * cycle) for cycle in range(0, 400, 10)]
+    new = [(400, None, None, 1.0), *((400 + row, 1 + 0.01 * row) for row in (1, 2, 3))]
+    part = exact(still(alpha={"sd": 0.4}))
+    assert estimated("alpha", rows=fast)(part) == pytest.approx(2, rel=0.05)
+    assert estimated("rul", rows=fast + new)(part) == pytest.approx(897, rel=0.1)
+
+
 def test_a_sensors_own_offset_is_no_prediction_error():
     loop = {"loop": 1, "threshold": 0.05, "max_walk_sd": 1e-4}
     part = exact(still(measurement={"sd": 0.02, "offset_sd": 0.3}, correction=loop))
