@@ -271,3 +271,34 @@ def test_error_codes_confirm_no_onset_and_leave_no_trusted_ok():
     assert ("healthy" in estimate.flags, estimate.trust) == (True, "unreliable")
     monitor.observe(12, 1.0)
     assert (monitor.forecast().flags, monitor.forecast().alert) == (("healthy",), "ok")
+
+
+def test_a_second_new_sensor_has_its_gain_learnt_afresh():
+    monitor = Monitor(PART, particles=500)
+    gains = np.select([np.arange(TRUTH.size) < 50, np.arange(TRUTH.size) < 110], [1.0, 1.5], 0.75)
+    for row in range(170):
+        reading = gains[row] * TRUTH[row] + READINGS[row] - TRUTH[row]
+        monitor.observe(CYCLES[row], reading, event="sensor" if row in (50, 110) else None)
+    estimate = monitor.forecast()
+    assert estimate.damage == pytest.approx(TRUTH[169], abs=0.3)
+    assert "flat_readings" not in estimate.flags
+
+
+def test_a_step_ends_a_healthy_spell():
+    monitor = Monitor(PART, particles=500)
+    for cycle, reading in zip(range(-900, 0, 30), noisy(np.ones(30), SD, seed=1), strict=True):
+        monitor.observe(cycle, reading)
+    before = follow(monitor, READINGS + 3.0, 0, 3)[-1]
+    monitor.observe(before.cycle + 100, None)
+    assert monitor.forecast().damage > before.damage + 0.5
+
+
+def test_after_a_repair_the_cloud_and_the_sensor_are_as_for_a_new_part():
+    part = calibration(measurement={"sd": SD, "offset_sd": 0.1}, filter={"resample_below": 0.0})
+    monitor = Monitor(part, particles=20_000)
+    monitor.observe(0, 1.2)
+    monitor.observe(0, None, event="repair")
+    assert monitor.forecast().damage == pytest.approx(1.0, abs=0.003)
+    monitor.observe(1e-6, 1.2)
+    # The prior, the offset and the noise share the miss of 0.2 by their variances.
+    assert monitor.forecast().damage == pytest.approx(1 + 0.2 * 0.01 / 0.0225, abs=0.003)
