@@ -79,9 +79,18 @@ def test_a_doubtful_trace_is_pointed_out():
     ("trace", "message"),
     [
         ("cycle,torque\n2,0\n1,5\n", "line 3: cycle 1 comes after 2"),
+        ("unit,cycle,torque\nA,1,0\n,1,100\n", "name the unit on every row"),
         ("a,b\n1,2\n", "--torque-column"),
         ("cycle\n1\n2\n", "no column 'torque'"),
     ],
 )
 def test_a_wrong_trace_is_refused(trace, message):
     assert message in run_cli("usage", "-", *CALIB, input=trace, status=2).stderr
+
+
+def test_names_that_look_the_same_are_one_unit():
+    trace = "unit,cycle,torque\nSN 7,1,0\nSN\u00a07,1,100\nSN 7\u200b,1,0\n"
+    done = run_cli("usage", "-", *CALIB, "--format=jsonl", input=trace, encoding="utf-8")
+    (row,) = jsonl(done.stdout)
+    assert (row["unit"], row["load"]) == ("SN 7", pytest.approx(1))
+    assert "read as one unit" in done.stderr

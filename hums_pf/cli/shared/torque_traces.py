@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from hums_pf.errors import InputError
+from hums_pf.logs.unit_names import UnitNames
 from hums_pf.tables import Column, Row, Table, TableOptions, open_table
 
 _NOT_TORQUE = Column("cycle", "--torque-column", ("unit", "time"))  # even as the only column
@@ -49,8 +50,9 @@ def read_traces(
                 "numbers its cycles already; leave out --ground-below, or give --cycle-column ''",
             )
         cutter = _Cutter(ground_below)
+        names = UnitNames(table.source)
         for row in table:
-            unit = None if unit_at is None else row.text(unit_at)
+            unit = None if unit_at is None else names.read(row, unit_at)
             yield from cutter.take(row, unit, _cycle(row, cycle_at), row.number(torque_at))
         if not cutter.open:
             raise table.source.error(None, "has a header but no samples")
