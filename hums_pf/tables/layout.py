@@ -14,7 +14,7 @@ from hums_pf.tables.source import Line, LookAhead, Source
 SPACES = " "
 COMMENT_MARKS = ("#", "//", "%")
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
-_NUMERIC = re.compile(r"""\s*['"]?[-+\u2212]?[.,]?\d[-+\d\s.,:/'eETZ]*"?""")
+_NUMERIC = re.compile(r"""\s*['"]?[-+\u2212\uff0d]?[.,]?\d[-+\d\s.,\uff0e:/'eETZ]*"?""")
 _HEADING = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^()\[\]]{0,40}[)\]])?')
 _CELLS_ENDING_THE_SEARCH = 30_000  # so that a wide table without the column is refused quickly
 _ROWS_ENDING_THE_SEARCH = 20  # of numbers in a row: a logger's preamble is shorter, or has names

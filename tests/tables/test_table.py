@@ -37,3 +37,11 @@ def test_an_exact_heading_wins_over_a_loose_one(tmp_path):
 def test_an_absent_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"gone\.csv: cannot be opened"):
         open_table(tmp_path / "gone.csv").__enter__()
+
+
+@pytest.mark.parametrize("rest", ["", ",1"])
+def test_a_first_number_in_full_width_characters_is_no_heading(tmp_path, rest):
+    path = tmp_path / "record.csv"
+    path.write_text(f"\uff0d\uff10\uff0e\uff15{rest}\n0.25{rest}\n", encoding="utf-8")
+    with open_table(path, []) as table:
+        assert [row.number(0) for row in table] == [-0.5, 0.25]
