@@ -1,5 +1,6 @@
 """Each stated limit of a file holds just inside and is refused just outside, in bounded memory."""
 
+import io
 import math
 import os
 import resource
@@ -16,6 +17,7 @@ from hums_pf import InputError, Monitor
 from hums_pf.calibration.experience import CUES_PER_COLUMN, OWN_CUES
 from hums_pf.config.toml_text import to_toml
 from hums_pf.features.gearbox import gearbox_from_document
+from tests.support.cli import HUMS_PF
 from tests.support.models import calibration, document
 
 MEMORY_CAP = 1 << 30  # of address space, which the libraries alone half fill
@@ -156,13 +158,17 @@ def test_a_horizon_past_the_limit_is_refused():
         calibration(prognosis={"horizon": 1.001e30})
 
 
+def save_small_workbook(path):
+    book = openpyxl.Workbook()
+    book.active.append(["cycle", "feature"])
+    book.active.append([0, 1])
+    book.save(path)
+
+
 def test_a_workbook_may_hold_128_mib_outside_its_sheets(tmp_path):
     paths = [tmp_path / "inside.xlsx", tmp_path / "outside.xlsx"]
     for over, path in enumerate(paths):
-        book = openpyxl.Workbook()
-        book.active.append(["cycle", "feature"])
-        book.active.append([0, 1])
-        book.save(path)
+        save_small_workbook(path)
         with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as parts:
             held = sum(p.file_size for p in parts.infolist() if "worksheets/" not in p.filename)
             parts.writestr("xl/media/photo.bin", bytes((128 << 20) - held + over))
@@ -174,10 +180,7 @@ def test_a_workbook_may_hold_128_mib_outside_its_sheets(tmp_path):
 def test_a_workbook_may_unpack_to_1_gib(tmp_path):
     """The bulk is a part among the sheets that is not read, as reading it would take minutes."""
     inside, outside = tmp_path / "inside.xlsx", tmp_path / "outside.xlsx"
-    book = openpyxl.Workbook()
-    book.active.append(["cycle", "feature"])
-    book.active.append([0, 1])
-    book.save(inside)
+    save_small_workbook(inside)
     with zipfile.ZipFile(inside, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as parts:
         room = (1 << 30) - sum(part.file_size for part in parts.infolist())
         with parts.open("xl/worksheets/bulk.bin", "w") as bulk:
@@ -189,6 +192,35 @@ def test_a_workbook_may_unpack_to_1_gib(tmp_path):
     read, refused = read_under_cap(inside, outside)
     assert read == "0.0"
     assert "unpacks to 1,024 MiB" in refused
+
+
+@pytest.mark.parametrize(("over", "said"), [(0, b"cycle"), (1, b"give the file's name")])
+def test_a_workbook_in_a_pipe_may_have_128_mib(tmp_path, over, said):
+    def packed(bulk):
+        file = io.BytesIO(path.read_bytes())
+        with zipfile.ZipFile(file, "a") as parts:
+            parts.writestr("xl/worksheets/bulk.bin", bytes(bulk))
+        return file.getvalue()
+
+    path = tmp_path / "log.xlsx"
+    save_small_workbook(path)
+    data = packed((128 << 20) - len(packed(0)) + over)
+    command = [*HUMS_PF, "replay", "-", "--calib", "reference"]
+    done = subprocess.run(command, input=data, capture_output=True, check=False)
+    assert done.returncode == 2 * over
+    assert said in (done.stderr if over else done.stdout)
+
+
+def test_a_network_may_need_2000_steps():
+    def network(steps):
+        whole = tomllib.loads((Path(__file__).parent / "models/examples/anfis.toml").read_text())
+        rate = 18 / (steps - 0.5) / whole["model"]["step"]
+        pinned = {"rate": rate, "min_rate": rate, "max_rate": rate * 1.00001}
+        return calibration(whole, model=pinned, prior={"damage": 2.0})
+
+    network(2000)
+    with pytest.raises(InputError, match="in 2,000 steps"):
+        network(2001)
 
 
 def test_a_schedule_may_have_100_spells():

@@ -35,7 +35,11 @@ class Workbook:
         self._stack = stack
         self._file: IO[bytes] | io.BufferedIOBase = rest
         if not rest.seekable():
-            self._file = io.BytesIO(head + rest.read(MAX_WORKBOOK_TEXT_BYTES))
+            data = head + rest.read(MAX_WORKBOOK_TEXT_BYTES + 1 - len(head))
+            if len(data) > MAX_WORKBOOK_TEXT_BYTES:
+                most = f"{MAX_WORKBOOK_TEXT_BYTES >> 20} MiB"
+                raise source.error(None, f"a piped workbook may have {most}; give the file's name")
+            self._file = io.BytesIO(data)
         with _damage_reported(source):
             parts = zipfile.ZipFile(self._file).infolist()
         total = sum(part.file_size for part in parts)

@@ -83,7 +83,7 @@ def _typical_life(
     while len(damages) < 2 or damages[-1] < scope.top:
         growths.append(network.growth(damages[-1], growths[: -network.order : -1]))
         damages.append(damages[-1] + growths[-1])
-        if len(damages) > MOST_STEPS_IN_A_LIFE or damages[-1] == damages[-2]:
+        if len(damages) - 1 > MOST_STEPS_IN_A_LIFE or damages[-1] == damages[-2]:
             table.fail(
                 "rules",
                 f"run on its own output, the network only reaches {damages[-1]:g} in "
