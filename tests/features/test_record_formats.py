@@ -11,6 +11,7 @@ from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat, wavfile
 
 from hums_pf import InputError
+from hums_pf.features.recordings import archives
 from hums_pf.features.recordings.files import read_record
 from hums_pf.features.recordings.listing import list_records
 from hums_pf.ground.lab_formats import read_lab
@@ -131,3 +132,13 @@ def test_a_damaged_archive_is_refused_by_name(tmp_path, name):
     (tmp_path / name).write_bytes(gzip.compress(TEXT.encode())[:-20])
     with pytest.raises(InputError, match=f"{name}: cannot be unpacked"):
         read(tmp_path / name, 1)
+
+
+def test_a_packed_record_may_unpack_to_the_limit_and_no_further(tmp_path, monkeypatch):
+    monkeypatch.setattr(archives, "_MAX_UNPACKED_BYTES", len(TEXT.encode()))
+    path = tmp_path / "r.csv.gz"
+    path.write_bytes(gzip.compress(TEXT.encode()))
+    assert holds(read(path, "b"), B)
+    path.write_bytes(gzip.compress(TEXT.encode() + b"\n"))
+    with pytest.raises(InputError, match="unpacks to over"):
+        read(path, "b")

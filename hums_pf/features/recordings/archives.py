@@ -60,7 +60,7 @@ def unpacked(path: Path) -> Iterator[Path]:
             while chunk := source.read(_CHUNK_BYTES):
                 target.write(chunk)
                 if target.tell() > _MAX_UNPACKED_BYTES:
-                    raise InputError(f"{path}: unpacks to over {_MAX_UNPACKED_BYTES >> 30} GB")
+                    raise InputError(f"{path}: unpacks to over {_MAX_UNPACKED_BYTES >> 30} GiB")
         yield copy
 
 
