@@ -14,8 +14,11 @@ from hums_pf.features.index.file import index_text, load_index, with_front_end
 from hums_pf.features.index.findings import findings
 from hums_pf.features.index.fit import RunToFailure, fit_index
 from hums_pf.features.index.gaussian_limits import independent_count
+from hums_pf.features.index.hidden_drift import drift_reach
+from hums_pf.features.index.lasting import lasting_rules
 from hums_pf.health.front_end import FrontEnd
 from hums_pf.health.fusion import KINDS
+from hums_pf.health.onset import Alarm, OnsetRule
 
 MIXING = np.array([[1.0, 0.8, 0.5], [0.0, 0.6, -0.3], [0.0, 0.0, 0.8]])
 
@@ -175,3 +178,24 @@ def test_a_file_holds_the_whole_index_and_a_reading_can_be_made_for_any_feature(
     assert front_end.feature(front_end.values_giving(3.0)) == pytest.approx(3.0)
     once = with_front_end("# stays\nformat = 1\n", front_end)
     assert with_front_end(once, front_end) == once
+
+
+def test_a_walk_too_slight_to_show_in_the_healthy_rows_seldom_confirms_a_lasting_change():
+    random = np.random.default_rng(0)
+    alarms = 0
+    for _ in range(200):
+        rows = random.normal(size=(400, 3)) + np.cumsum(random.normal(0, 0.08, (400, 3)), axis=0)
+        rows = (rows - rows[:200].mean(axis=0)) / rows[:200].std(axis=0)
+        alarm = Alarm(OnsetRule(lasting=lasting_rules([rows[:200]], [1, 1, 1], 0.001, 5, 1)))
+        alarms += any(alarm.update(0.0, row) for row in rows[200:].tolist())
+    assert alarms <= 8
+
+
+def test_the_reach_of_drift_mirrors_and_survives_rows_that_hardly_vary():
+    rows = noise(200)
+    rows[:, 1] += np.linspace(-2, 2, 200)
+    rows[:, 2] = np.arange(200) % 50 == 0
+    steady, rising, stuck = reaches = drift_reach([rows, rows[:1]], 0.003)
+    assert rising[0] > 3 > 2 > steady[0] > 0
+    assert stuck == (0, 0)
+    assert np.fliplr(drift_reach([-rows], 0.003)) == pytest.approx(np.array(reaches))

@@ -1,11 +1,12 @@
 """Limits for a small but lasting change in one indicator.
 
 A rule that needs most of many rows past a limit does not care how far past they are, so heavy
-tails cost it nothing. Its limit is the highest of three:
+tails cost it nothing. Its limit is the highest of four:
 
 1. The level that independent rows would confirm only with the chance allowed.
 2. As far out as the rule's own statistic wanders on the healthy rows, which are seldom independent.
 3. If the level drifts, where a random walk from its latest level could be after as long again.
+4. Where drift that the healthy rows are too few to show, or to measure well, could take it.
 """
 
 import math
@@ -21,6 +22,7 @@ from hums_pf.features.index.gaussian_limits import (
     falls_to,
     gaussian_limit,
 )
+from hums_pf.features.index.hidden_drift import drift_reach
 from hums_pf.health.onset import MAX_WINDOW, LastingRule
 from hums_pf.support.arrays import Floats
 
@@ -31,6 +33,7 @@ _RARER = 1e-3  # a lasting alarm is to be this much rarer than a single row abov
 _QUANTILE_ERROR = 1.5  # the standard error of a quantile near 0.8, in sd / sqrt(rows)
 _SDS = 3.0  # of an error that is made once, in learning, and not afresh on each row
 _LEAST_LIMIT = 0.25
+_DRIFT_CHANCE = 0.01  # that any healthy level has drifted past its limit after as long again
 
 
 def lasting_rules(
@@ -44,13 +47,17 @@ def lasting_rules(
     sides = sum(1 if direction else 2 for direction in directions)
     chance = _RARER * false_alarm / sides
     rows_a_mean = sum(map(len, units)) / regimes
+    reaches = drift_reach(units, _DRIFT_CHANCE / sides)
     rules = []
     for needed, window in _SPANS:
         base = min(max(confirm, _LEAST_CONFIRM), int(MAX_WINDOW / window))
         span = (round(needed * base), round(window * base))
         rise, fall = (
             tuple(
-                _limit([side * unit[:, at] for unit in units], *span, chance, rows_a_mean)
+                max(
+                    _limit([side * unit[:, at] for unit in units], *span, chance, rows_a_mean),
+                    reaches[at][side < 0],
+                )
                 if direction * side >= 0
                 else 0.0
                 for at, direction in enumerate(directions)
