@@ -29,6 +29,7 @@ _MISSING, _GAP, _BAD_LOAD, _ZERO_LOAD, _OFF_PLAN = (
 _OUTLIER, _JUMP, _DRIFT, _GAUGE, _REPAIRED = (
     FLAG_BITS[name] for name in ("outlier", "jump", "drift", "gauge", "repaired")
 )
+_BAD_GAUGE = FLAG_BITS["bad_gauge"]
 _UNKNOWN_REGIME = FLAG_BITS["unknown_regime"]
 _SET_ASIDE = _OUTLIER | FLAG_BITS["stuck"]
 _CLOUD_MOVED = _JUMP | _DRIFT | _GAUGE | _REPAIRED
@@ -128,7 +129,9 @@ class Tracker:
         if gauge is not None:
             flags |= self._take_gauge(gauge, key)
 
-        position.flags = flags if is_new_cycle else flags | position.flags
+        # A row of its own adds to its cycle's flags, but a gauge reading replaces the last one's.
+        kept = 0 if is_new_cycle else position.flags & ~(_BAD_GAUGE if flags & _GAUGE else 0)
+        position.flags = flags | kept
         suspect = bool(sensor_flags(self._evidence, self._fallback))
         if suspect != position.suspect:
             position.suspect = suspect

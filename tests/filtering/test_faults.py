@@ -302,3 +302,9 @@ def test_after_a_repair_the_cloud_and_the_sensor_are_as_for_a_new_part():
     monitor.observe(1e-6, 1.2)
     # The prior, the offset and the noise share the miss of 0.2 by their variances.
     assert monitor.forecast().damage == pytest.approx(1 + 0.2 * 0.01 / 0.0225, abs=0.003)
+
+
+def test_a_slip_that_is_put_right_for_the_same_cycle_leaves_no_flag():
+    monitor = at_mid_life()
+    gauge(monitor, 0.5)
+    assert gauge(monitor, 4.95).flags == ("gauge",)
