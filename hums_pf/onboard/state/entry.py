@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from hums_pf.logs import EVENTS
 from hums_pf.onboard.key_map import KeyMap
 from hums_pf.onboard.state.checksummed import seal, to_json, unseal
 
 FIRST_RELEASE = "0.1.0"  # what computed the estimates that name no software
-EVENTS = ("sensor", "repair")
 _ACTION_KEYS = KeyMap(
     kind="kind", time="time", cycle="cycle", detail="detail", note="note", voided="voided"
 )
