@@ -61,6 +61,9 @@ class Model(ABC):
     """Subclasses are built as `Subclass(root, scope)`, reading their keys from the calibration."""
 
     has_alpha = False
+    # False if the particles are weighed by something other than Bayes' rule. The cloud is then too
+    # sure of itself, and the RUL interval always takes in the second opinion.
+    is_bayesian = True
 
     def __init__(
         self,

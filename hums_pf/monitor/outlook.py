@@ -100,14 +100,14 @@ class Outlook:
     def rul_samples(
         self, zone: int, load: FutureLoad, horizon: float | None = None
     ) -> RulDistribution:
-        """The filter's; while the sensor is suspect, widened to take in the second opinion."""
+        """The filter's; where that cannot be taken as it is, widened by the second opinion."""
         age = self._evidence.clock.growing_age
         if self.experience and self.experience.weight(self.future_load()):
             now = Moment(age, self._key, self.future_load())
             rul = self.experience.rul_samples(zone, load, now, horizon)
         else:
             rul = self.forecaster.rul_samples(zone, age, load, self._key, horizon)
-        if self.sensor_suspect:
+        if self.sensor_suspect or not self._calibration.model.is_bayesian:
             self._opinion.widen(rul, zone, self._position.origin, self._usage_since_origin, load)
         return rul
 

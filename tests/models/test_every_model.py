@@ -29,7 +29,7 @@ from tests.support.every_model import (
 from tests.support.forked import in_new_process
 from tests.support.truth import simulate
 
-# Fuzzy weights are not Bayes' rule, and are documented as too narrow.
+# Fuzzy weights are not Bayes' rule, and their damage interval is documented as too narrow.
 BAYESIAN = [
     name
     for name in SOURCES
@@ -82,8 +82,7 @@ def test_after_readings_the_errors_are_as_large_as_the_intervals_say(name):
         damage_errors.append((life.damage[row] - band.damage) / sd)
         rank = monitor.rul_distribution().cdf(life.failed_at - life.cycle[row])
         life_errors.append(NormalDist().inv_cdf((rank * PARTICLES + 0.5) / (PARTICLES + 1)))
-    most = 1.4 if name in BAYESIAN else 2.5
-    for errors in (damage_errors, life_errors):
+    for errors, most in ((damage_errors, 1.4 if name in BAYESIAN else 2.5), (life_errors, 1.4)):
         assert 0.65 < np.sqrt(np.mean(np.square(errors))) < most
         assert abs(np.mean(errors)) < 0.6
 

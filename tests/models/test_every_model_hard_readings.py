@@ -80,11 +80,11 @@ def test_growth_that_triples_is_never_gated_out_for_good(name):
         misses.append(distance(name, estimate, life.damage[source]))
         set_aside.append("outlier" in estimate.flags)
     assert np.mean(set_aside) < 0.34
+    assert estimate.alert != "ok"
     if is_fuzzy(name):
         assert estimate.trust != "good"
     else:
         assert min(misses[-4:]) < 0.03
-        assert estimate.alert != "ok"
 
 
 @every_model
@@ -163,6 +163,7 @@ def test_past_the_hazard_zone_the_rul_is_zero_and_tracking_goes_on(name):
         life.read(monitor, row)
     after = sound_forecast(monitor)
     assert (before.alert, after.alert) == ("warning", "warning")
+    assert (before.rul_lo, after.rul_lo) == (0, 0)
     assert after.damage > before.damage
     if is_fuzzy(name):
         assert "good" not in (before.trust, after.trust)

@@ -6,7 +6,7 @@ from scipy import linalg, stats
 
 from hums_pf import Monitor, load_calibration
 from tests.support.models import calibration, feed
-from tools.validation.regimes import cutters, published_variants, wear_errors
+from tools.validation.regimes import cutters, lives_held, published_variants, wear_errors
 
 QUIET = {"name": "quiet", "rate": 0.01, "process_sd": 0.03, "duration": 60.0}
 BUSY = {"name": "busy", "rate": 0.06, "process_sd": 0.05, "duration": 30.0, "next": ["quiet"]}
@@ -184,3 +184,8 @@ def test_the_published_wear_error_is_reproduced_on_cutter_c1(data_dir):
     fuzzy, _ = published_variants()["fuzzy memberships"]
     errors, _ = wear_errors(fuzzy, cutters(data_dir)["c1"], particles=50, runs=10)
     assert errors.mean() < 6.96 + 0.5
+
+
+@pytest.mark.parametrize("cutter", ["c1", "c4", "c6"])
+def test_the_rul_interval_holds_on_measured_cutters_despite_fuzzy_weights(data_dir, cutter):
+    assert lives_held(load_calibration("cnc-cutter"), cutters(data_dir)[cutter]) > 0.9

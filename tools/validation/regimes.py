@@ -79,6 +79,18 @@ def wear_errors(
     return np.sqrt(np.mean((mean - unit.gauge) ** 2, axis=1)), float(held.mean())
 
 
+def lives_held(calibration: Calibration, unit: Run) -> float:
+    """The share of rows before failure whose RUL interval held."""
+    failure = float(unit.cycle[np.argmax(unit.gauge >= calibration.hazards[0].median)])
+    monitor = Monitor(calibration)
+    held = []
+    for row, cycle in enumerate(unit.cycle[unit.cycle < failure].tolist()):
+        monitor.observe(cycle, unit.features[row].tolist())
+        low, high = np.quantile(monitor.rul_distribution().samples, (0.025, 0.975))
+        held.append(low <= failure - cycle <= high)
+    return float(np.mean(held))
+
+
 def staged_fleet(units: int, seed: int = 0, steps: tuple[float, ...] | None = None) -> Fleet:
     """Simulated units that grow by 0.5, 0.05 and 0.3 a cycle, the first two for about 30 and 200
     cycles. With `steps` they have a gauge, and a feature which each regime offsets by that much."""
@@ -112,12 +124,14 @@ def _published_table(data: Path) -> float:
         print_row(name, published or "-", *cells)
         means.append(float(few.mean()))
     print()
-    print_header("1,000 particles", "Fuzzy", "Likelihood", "Single", "Fuzzy 95 % intervals hold")
+    holds = ("Fuzzy wear intervals hold", "Fuzzy RUL intervals hold")
+    print_header("1,000 particles", "Fuzzy", "Likelihood", "Single", *holds)
     filters = [calibration for calibration, published in published_variants().values() if published]
     for name, unit in units.items():
         results = [wear_errors(calibration, unit, 1000, 10) for calibration in filters]
         rmse = (f"{errors.mean():.1f}" for errors, _ in results)
-        print_row(name + " (in-sample)" * (name != "c1"), *rmse, percent(results[0][1], 0))
+        held = (percent(share, 0) for share in (results[0][1], lives_held(filters[0], unit)))
+        print_row(name + " (in-sample)" * (name != "c1"), *rmse, *held)
     return means[0]
 
 

@@ -24,6 +24,7 @@ class Regimes(Model):
         super().__init__(root, scope)
         table = root.section("model")
         fuzzy = table.choice("probabilities", ("likelihood", "fuzzy"), "likelihood") == "fuzzy"
+        self.is_bayesian = not fuzzy
         least_membership = table.number("least_membership", 0.01, at_least=1e-6, at_most=1)
         self.regimes = read_regimes(table, read_measurement(root, scope.scale), fuzzy)
         mixing = table.number("mixing", 0.0, at_least=0, at_most=1) * (len(self.regimes) > 1)
