@@ -23,11 +23,25 @@ def fma(typing: Any, factor: Any, other: Any, addend: Any) -> _Lowering:
     return factor(factor, factor, factor), lambda _, builder, __, values: builder.fma(*values)
 
 
+class _Freeze(ir.Instruction):  # type: ignore[misc]
+    """LLVM's `freeze`, which llvmlite lacks: the same value, with its origin hidden."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        super().__init__(builder.block, value.type, "freeze", [value])
+        builder._insert(self)
+
+    def descr(self, text: list[str]) -> None:
+        text.append(f"freeze {self.type} {self.operands[0].get_reference()}\n")
+
+
 @intrinsic
 def select(typing: Any, condition: Any, chosen: Any, other: Any) -> _Lowering:
-    """`chosen if condition else other`, without a branch, in the type of `chosen`."""
+    """`chosen if condition else other`, without a branch, in the type of `chosen`.
+
+    Frozen, or `a[i] = select(c, x, a[i])` would become a masked store: six times as slow on AMD.
+    """
     signature = chosen(types.boolean, chosen, chosen)
-    return signature, lambda _, builder, __, values: builder.select(*values)
+    return signature, lambda _, builder, __, values: _Freeze(builder, builder.select(*values))
 
 
 def _keep_first_if(comparison: str, kind: Any) -> _Lowering:
