@@ -34,9 +34,9 @@ from hums_pf.kernels.jit import (
 # Rows of the state. The last exists only when alpha has a fading part.
 DAMAGE, LASTING, FADING = range(3)
 # Rows of the work array. A law fills the rates and the reach; the draws have unit variance.
-RATE, MID_RATE, REACH, LEAD, ALPHA, SHIFT, BRIDGE = range(7)
-DAMAGE_DRAW, WALK_DRAW, BRIDGE_DRAW, FADING_DRAW = range(7, 11)
-WORK_ROWS = 11
+RATE, MID_RATE, REACH, LEAD, ALPHA, MEAN_ALPHA, SHIFT, BRIDGE = range(8)
+DAMAGE_DRAW, WALK_DRAW, BRIDGE_DRAW, FADING_DRAW = range(8, 12)
+WORK_ROWS = 12
 # Entries of the settings array.
 STEP, MIN_DAMAGE, MAX_DAMAGE, SCALE, LOG_ALPHA, MIN_LASTING, MAX_LASTING, WALK_SD = range(8)
 FADING_SD, FADING_PER_CYCLE, FADING_PER_DAMAGE, SD, RELATIVE_SD, GROWTH_SD, AGEING = range(8, 15)
@@ -51,12 +51,20 @@ _ALPHA_FLOOR = f32(0.05)
 # Nor does the law: the last 0.5 % of a life that ends in a singularity is not worth resolving.
 _LAW_FLOOR = f32(0.005)
 _MOST_GROWTH = f32(1e30)
+# Below this many time constants the closed forms of fading cancel in float32: use their series.
+_BRIEF = f32(0.25)
 
 
 @inlined
 def _lead(step: Scalar, span: Scalar) -> Scalar:
     """Where in the stride the mean rate is found: 1/2, or 0 for a single step."""
     return at_least(HALF - HALF * step / at_least(span, TINY), ZERO)
+
+
+@inlined
+def _held(ratio: Scalar) -> Scalar:
+    """Within a factor of 2, beyond which the series of a stride mean nothing."""
+    return at_most(at_least(ratio, HALF), TWO)
 
 
 @inlined
@@ -115,6 +123,7 @@ def plan_stride(
     walk_span = f32(1.0 / max(walk * walk, 1e-30))
     per_cycle = f32(settings[FADING_PER_CYCLE])
     per_damage = f32(settings[FADING_PER_DAMAGE] / _FADING_PER_STRIDE)
+    most = f32(most_growth)
     _fill_alpha(state, settings, alpha)
     for particle in range(span.size):
         speed = at_most(alpha[particle] * load[particle] * rate[particle], _MOST_GROWTH)
@@ -122,7 +131,8 @@ def plan_stride(
         pace = select(ageing, ONE, speed)
         travelled = f32(length - left[particle])
         by_alpha = at_most(ONE / at_least(fma(per_damage, speed, per_cycle), TINY), walk_span)
-        by_law = at_most(reach[particle] / pace, f32(most_growth) / speed)
+        per_speed = ONE / speed
+        by_law = at_most(reach[particle] * select(ageing, ONE, per_speed), most * per_speed)
         wanted = at_most(
             at_least(by_law, _LAW_FLOOR * travelled), at_least(by_alpha, _ALPHA_FLOOR * travelled)
         )
@@ -132,6 +142,14 @@ def plan_stride(
         lead[particle] = _lead(step, f32(cycles))
         ahead = at_most(lead[particle] * pace * f32(cycles), _MOST_GROWTH)
         midpoint[particle] = point[particle] + f64(ahead)
+
+
+@inlined
+def _share_lost(fades: Scalar) -> tuple[Scalar, Scalar]:
+    """1 - exp(-fades), and for few fades the series s that makes it fades * (1 + s * fades)."""
+    series = fma(fma(fma(f32(1 / 120), fades, -1 / 24), fades, 1 / 6), fades, -0.5)
+    closed = ONE - exp(-at_most(fades, 30.0))
+    return select(fades < _BRIEF, fades * fma(series, fades, ONE), closed), series
 
 
 @inlined
@@ -153,11 +171,9 @@ def _fade(state: Doubles, settings: Doubles, work: Singles, load: Singles, span:
     for particle in range(span.size):
         speed = at_most(alpha[particle] * load[particle] * rate[particle], _MOST_GROWTH)
         fades = at_most(fma(per_damage, speed, per_cycle) * f32(span[particle]), 1e9)
-        # Below a quarter of a time constant the closed forms cancel in float32: use their series.
-        brief = fades < 0.25
-        per_fade = ONE / at_least(fades, 0.25)
-        series = fma(fma(fma(f32(1 / 120), fades, -1 / 24), fades, 1 / 6), fades, -0.5)
-        lost = select(brief, fades * fma(series, fades, ONE), ONE - exp(-at_most(fades, 30.0)))
+        brief = fades < _BRIEF
+        per_fade = ONE / at_least(fades, _BRIEF)
+        lost, series = _share_lost(fades)
         unexplained = fades * fma(f32(-1 / 60), fades * fades, 1 / 6)
         ends_weight = select(
             brief, ONE - HALF * fades * unexplained, TWO * per_fade * lost / (TWO - lost)
@@ -177,9 +193,9 @@ def _fade(state: Doubles, settings: Doubles, work: Singles, load: Singles, span:
 
 @inlined
 def _walk(state: Doubles, settings: Doubles, work: Singles, span: Doubles) -> None:
-    """Move the lasting part, and leave alpha's mean over the stride in ALPHA."""
+    """Move the lasting part, and leave alpha's mean over the stride in MEAN_ALPHA."""
     lasting = state[LASTING]
-    alpha = work[ALPHA]
+    alpha = work[MEAN_ALPHA]
     lead = work[LEAD]
     draw = work[WALK_DRAW]
     bridge_draw = work[BRIDGE_DRAW]
@@ -211,9 +227,10 @@ def take_stride(
     span: Doubles,
     left: Doubles,
     spread: Singles,
+    bend: Singles,
     noisy: bool,
 ) -> int:
-    """Move every particle by its `span`, leaving the sd of its damage noise in `spread`.
+    """Move every particle by its `span`, and fill in `spread` and `bend` as a Course has them.
 
     Returns how many particles have cycles left.
     """
@@ -221,7 +238,8 @@ def take_stride(
         _fade(state, settings, work, load, span)
     _walk(state, settings, work, span)
     damage = state[DAMAGE]
-    alpha = work[ALPHA]
+    first_alpha = work[ALPHA]
+    alpha = work[MEAN_ALPHA]
     draw = work[DAMAGE_DRAW]
     rate = work[RATE]
     mid_rate = work[MID_RATE]
@@ -239,20 +257,22 @@ def take_stride(
     for particle in range(span.size):
         cycles = f32(span[particle])
         usage = load[particle]
-        # The law's rise to the midpoint gives the next term of its series, which the midpoint
+        # The law's rise to the midpoint gives the next terms of its series, which the midpoint
         # rule lacks. It also amplifies the noise that came early in the stride.
-        gain = at_most(at_least(mid_rate[particle] / at_least(rate[particle], TINY), HALF), TWO)
-        gain = select(amplified, gain, ONE)
-        mean_rate = fma(
-            f32(2 / 3) * rate[particle], (gain - ONE) * (gain - ONE), mid_rate[particle]
-        )
+        planned = _held(mid_rate[particle] / at_least(rate[particle], TINY))
+        # The midpoint was found with the first alpha, and a faster stride gets further.
+        surprise = _held(abs(alpha[particle]) / at_least(first_alpha[particle], TINY))
+        gain = select(amplified, _held(fma(planned - ONE, surprise, ONE)), ONE)
+        series = (gain - ONE) * (gain - ONE) * fma(f32(1 / 3), gain, 1 / 3)
+        series = select(amplified, series + (gain - planned), ZERO)
+        mean_rate = at_least(fma(rate[particle], series, mid_rate[particle]), ZERO)
+        # The speed at the start is the law's, and is taken to change evenly.
+        bend[particle] = ONE - at_most(_held(rate[particle] / at_least(mean_rate, TINY)), 1.5)
         growth = at_most(abs(alpha[particle]) * usage * mean_rate * cycles, _MOST_GROWTH)
-        # Relative noise goes by the mean square of the damage over the stride. `gain` has already
-        # allowed for as much of its rise as the law shares.
+        # Relative noise goes by the mean square of the damage over the stride.
         start = relative * f32(damage[particle] * per_scale)
         rise = at_most(relative * lead[particle] * growth * f32(per_scale), 1e12)
         square = fma(start + rise, start + rise, f32(1 / 3) * rise * rise)
-        square /= at_least(gain * gain, ONE)
         variance = fma(fma(fixed, fixed, square), cycles, per_growth * growth)
         noise = f32(scale) * gain * math.sqrt(at_most(variance, 1e12))
         noise = select(noisy & (usage > ZERO), noise, ZERO)
@@ -264,9 +284,27 @@ def take_stride(
     return int(travelling)
 
 
+@inlined
+def _fade_one_step(
+    state: Doubles, settings: Doubles, work: Singles, usage: Scalar, cycles: float
+) -> None:
+    fading = state[FADING]
+    alpha = work[ALPHA]
+    rate = work[RATE]
+    draw = work[FADING_DRAW]
+    sd = f32(settings[FADING_SD])
+    by_time = f32(settings[FADING_PER_CYCLE] * cycles)
+    per_damage = f32(settings[FADING_PER_DAMAGE])
+    for particle in range(rate.size):
+        growth = at_most(alpha[particle] * usage * rate[particle], _MOST_GROWTH)
+        lost = _share_lost(at_most(fma(per_damage, growth, by_time), 1e9))[0]
+        renewed = sd * math.sqrt(lost * (TWO - lost)) * draw[particle]
+        fading[particle] += f64(renewed - lost * f32(fading[particle]))
+
+
 @kernel
 def take_step(state: Doubles, settings: Doubles, work: Singles, load: float, cycles: float) -> None:
-    """One step of a difference equation with no fading part: the common case, in one pass."""
+    """One step of a difference equation: the common case, which needs no plan and no midpoint."""
     damage = state[DAMAGE]
     lasting = state[LASTING]
     rate = work[RATE]
@@ -296,3 +334,5 @@ def take_step(state: Doubles, settings: Doubles, work: Singles, load: float, cyc
         damage[particle] = at_most(at_least(moved, low), high)
         walked = lasting[particle] + f64(walk * walk_draw[particle])
         lasting[particle] = at_most(at_least(walked, lowest), highest)
+    if settings[FADING_SD] > 0.0:
+        _fade_one_step(state, settings, work, usage, cycles)

@@ -14,15 +14,28 @@ import numpy as np
 from hums_pf.kernels.draws import normal_pair, stream, uniform
 from hums_pf.kernels.elementary import LN_2, log2
 from hums_pf.kernels.intrinsics import at_least, at_most, fma, select
-from hums_pf.kernels.jit import HALF, ONE, TINY, ZERO, Doubles, Singles, f32, f64, inlined, kernel
+from hums_pf.kernels.jit import (
+    HALF,
+    ONE,
+    TINY,
+    ZERO,
+    Doubles,
+    Scalar,
+    Singles,
+    f32,
+    f64,
+    inlined,
+    kernel,
+)
 
 # Rows of the record: the margin to the critical damage before the stride, which is 0 once it has
 # been crossed; and for the stride that crossed, its length, its starting margin, its distance from
-# critical at the end, and its noise.
-MARGIN, SPAN, BEFORE, AFTER, SPREAD = range(5)
-RECORD_ROWS = 5
-# Half the greatest exponential draw that `uniform` gives. A path further off cannot have crossed.
-_OUT_OF_REACH = f32(11.1)
+# critical at the end, its noise and its bend.
+MARGIN, SPAN, BEFORE, AFTER, SPREAD, BEND = range(6)
+RECORD_ROWS = 6
+# The root of half the greatest exponential draw that `uniform` gives. A path with both its ends
+# this many sds short of critical cannot have crossed.
+_OUT_OF_REACH = f32(3.34)
 
 
 @inlined
@@ -67,20 +80,11 @@ def begin_passage(
 
 
 @inlined
-def _is_in_reach(margin: Singles, after: Singles, spread: Singles) -> bool:
-    near = np.int32(0)
-    for particle in range(margin.size):
-        per_noise = ONE / at_least(spread[particle], TINY)
-        closeness = (margin[particle] * per_noise) * (after[particle] * per_noise)
-        near += np.int32((margin[particle] > ZERO) & ~(closeness >= _OUT_OF_REACH))
-    return bool(near)
-
-
-@inlined
 def _note_zone(
     after: Singles,
     span: Doubles,
     spread: Singles,
+    bend: Singles,
     left: Doubles,
     horizon: float,
     key: int,
@@ -93,6 +97,7 @@ def _note_zone(
     kept_before = record[BEFORE]
     kept_after = record[AFTER]
     kept_spread = record[SPREAD]
+    kept_bend = record[BEND]
     for particle in range(after.size):
         before = margin[particle]
         now = after[particle]
@@ -106,6 +111,7 @@ def _note_zone(
         kept_before[particle] = select(crossed, before, kept_before[particle])
         kept_after[particle] = select(crossed, abs(now), kept_after[particle])
         kept_spread[particle] = select(crossed, noise, kept_spread[particle])
+        kept_bend[particle] = select(crossed, bend[particle], kept_bend[particle])
         started = at_least(horizon - left[particle] - span[particle], 0.0)
         life[particle] = select(crossed, started, life[particle])
 
@@ -116,6 +122,7 @@ def note_crossings(
     critical: Doubles,
     span: Doubles,
     spread: Singles,
+    bend: Singles,
     horizon: float,
     key: int,
     left: Doubles,
@@ -128,20 +135,32 @@ def note_crossings(
     for zone in range(record.shape[0]):
         margin = record[zone, MARGIN]
         own = critical[zone]
+        near = np.int32(0)
         for particle in range(damage.size):
-            after[particle] = own[particle] - damage[particle]
-        if _is_in_reach(margin, after, spread):  # which, over most of a life, no particle is
-            _note_zone(after, span, spread, left, horizon, key, life[zone], record[zone])
+            after[particle] = now = f32(own[particle] - damage[particle])
+            clear = at_most(margin[particle], now) > _OUT_OF_REACH * spread[particle]
+            near += np.int32((margin[particle] > ZERO) & ~clear)
+        if near:  # which, over most of a life, no particle is
+            _note_zone(after, span, spread, bend, left, horizon, key, life[zone], record[zone])
         for particle in range(damage.size):
             margin[particle] = select(margin[particle] > ZERO, after[particle], ZERO)
     return _stop_finished(record, left, scratch)
+
+
+@inlined
+def _share_of_time(share: Scalar, bend: Scalar) -> Scalar:
+    """When a stride has made this share of its growth, if its speed changes evenly from 1 - bend to
+    1 + bend times the mean."""
+    first = ONE - bend
+    root = math.sqrt(at_least(fma(first, first, f32(4) * bend * share), ZERO))
+    return at_most(f32(2) * share / (first + root), ONE)
 
 
 @kernel
 def finish_passage(record: Singles, key: int, life: Doubles) -> None:
     """Add the time into the crossing stride (Michael, Schucany and Haas's inverse Gaussian).
 
-    With no noise this is linear interpolation. `record` and `life` are those of one zone.
+    With no noise this is interpolation. `record` and `life` are those of one zone.
     """
     radii = stream(key, 0)
     angles = stream(key, 1)
@@ -150,6 +169,7 @@ def finish_passage(record: Singles, key: int, life: Doubles) -> None:
     margin = record[BEFORE]
     overshoot = record[AFTER]
     spread = record[SPREAD]
+    bend = record[BEND]
     for particle in range(life.size):
         per_margin = ONE / at_least(margin[particle], TINY)
         # The time after the crossing over the time before it: first with no noise, then with.
@@ -160,4 +180,4 @@ def finish_passage(record: Singles, key: int, life: Doubles) -> None:
         early = straight + half_square + math.sqrt(half_square * fma(f32(2), straight, half_square))
         is_early = uniform(coins, particle) * (early + straight) <= early
         ratio = select(is_early, early, straight * straight / early)
-        life[particle] += f64(span[particle] / (ONE + ratio))
+        life[particle] += f64(span[particle] * _share_of_time(ONE / (ONE + ratio), bend[particle]))

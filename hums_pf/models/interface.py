@@ -55,6 +55,8 @@ class Course:
         self.left = doubles(particles)  # cycles still to go; a particle with 0 must not move
         self.span = doubles(particles)  # cycles in the last stride
         self.spread = singles(particles)  # sd of the last stride's Brownian noise
+        # By this share, from -1/2 to 1/2, the last stride ended faster than its mean speed.
+        self.bend = singles(particles)
 
 
 class Model(ABC):

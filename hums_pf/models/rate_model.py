@@ -20,13 +20,13 @@ from hums_pf.models.alpha import ALPHA_RANGE, Alpha, AlphaRows, read_alpha
 from hums_pf.models.interface import Course, Dynamics, Model, Scope
 from hums_pf.models.noise import read_process
 
-# A stride may change the rate by this share. The error in a life is then under 0.3 %.
-RATE_CHANGE = 0.1
+# A stride may change the rate by this share. The error in a life is then under 0.4 %.
+RATE_CHANGE = 0.25
 # A course takes at most this many strides beyond those that its longest stride implies: the
 # shortest stride allowed doubles every fourth stride, until it is the whole course.
 _STRIDES = 256
 _SHORTEST = tuple(portable.power(2.0, (index - _STRIDES + 1) / 4) for index in range(_STRIDES))
-_STRIDES_PER_SCALE = 16  # so that a crossing is found within a sixteenth of a life's damage
+_STRIDES_PER_SCALE = 8  # so that a crossing is found within an eighth of a life's damage
 
 
 class RateModel(Model):
@@ -110,7 +110,7 @@ class RateDynamics(Dynamics):
         self._model = model
         self._settings = _kernel_settings(model)
         self._fades = model.alpha.fading_sd > 0
-        self._single_step = 0.0 if self._fades or model.ageing else model.step
+        self._single_step = 0.0 if model.ageing else model.step
         self._work = singles(growth.WORK_ROWS, particles)
         self._row = list(self._work)
         self._scratch = self._row[growth.DAMAGE_DRAW]  # free until the draws are made
@@ -136,7 +136,7 @@ class RateDynamics(Dynamics):
         self.fill_rate(course.state, course.state[0], self._row[growth.RATE])
         if self._model.process.dof:
             course.span.fill(course.length)
-        self._draw(course, key, bridges=False)
+        self._draw(course, key, bridges=self._fades)
         growth.take_step(course.state, self._settings, self._work, load_factor, course.length)
 
     def stride(self, course: Course, index: int, key: int) -> int:
@@ -174,6 +174,7 @@ class RateDynamics(Dynamics):
             course.span,
             course.left,
             course.spread,
+            course.bend,
             course.noise != "none",
         )
 

@@ -224,7 +224,14 @@ class Forecaster:
             self._dynamics.stride(course, index, stride_key)
             last_key = stride_key + KEYS_PER_STRIDE - 1
             travelling = passage.note_crossings(
-                damage, critical, course.span, course.spread, horizon, last_key, *results
+                damage,
+                critical,
+                course.span,
+                course.spread,
+                course.bend,
+                horizon,
+                last_key,
+                *results,
             )
         for record, life in zip(self._record, lives, strict=True):
             passage.finish_passage(record, key + keys.CROSSING, life)

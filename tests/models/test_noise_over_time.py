@@ -62,6 +62,28 @@ def test_relative_noise_follows_the_damage_within_a_stride(start):
     assert found == pytest.approx(wanted, rel=0.02)
 
 
+def test_relative_noise_under_exponential_growth_is_a_geometric_brownian_motion():
+    model = {"kind": "exponential", "rate": 0.01}
+    found = sd_ahead(200, model=model, process={"relative_sd": 0.002})
+    assert found == pytest.approx(math.exp(2) * 0.002 * math.sqrt(200), rel=0.02)
+
+
+def test_a_stride_that_turns_out_fast_feeds_on_its_own_growth():
+    model = {"kind": "exponential", "rate": 0.01}
+    log_sd = 0.01 * 0.02 * 20**1.5 / math.sqrt(3)
+    found = sd_ahead(20, model=model, alpha={"scale": "linear", "walk_sd": 0.02})
+    assert found == pytest.approx(math.exp(0.2) * log_sd, rel=0.03)
+
+
+@pytest.mark.parametrize("fades", [{"fading_cycles": 5.0}, {"fading_damage": 0.05}], ids=str)
+def test_a_fading_alpha_of_a_difference_equation_is_an_autoregression(fades):
+    alpha = {"scale": "linear", "fading_sd": 0.1, **fades}
+    apart = abs(np.subtract.outer(np.arange(STEPS), np.arange(STEPS)))
+    wanted = 0.01 * 0.1 * math.sqrt(np.exp(-apart / 5).sum())
+    figure = estimated("damage_sd", rows=[(row, None) for row in range(STEPS + 1)])
+    assert figure(exact(still(model={"step": 1.0}, alpha=alpha))) == pytest.approx(wanted, rel=0.04)
+
+
 def test_a_walking_alpha_spreads_a_regimes_growth_as_its_integral():
     model = {"kind": "regimes", "regime": [{"name": "a", "relative_rate": 0.01}]}
     log_sd = 0.01 * 0.002 * 200**1.5 / math.sqrt(3)

@@ -10,6 +10,7 @@ from hums_pf import InputError, Monitor, load_calibration
 from tests.support.models import (
     REFERENCE_GAIN,
     calibration,
+    exact,
     feed,
     noisy,
     reference_crack,
@@ -47,6 +48,16 @@ def test_mean_and_three_sigma_are_the_inverse_gaussians():
     assert estimate.p_fail_soon == pytest.approx(
         inverse_gaussian_cdf(850, 9, 0.01, 0.02), abs=0.008
     )
+
+
+@pytest.mark.parametrize("damage", [1.0, 8.0, 9.5, 9.9])
+def test_a_crossing_early_in_a_stride_is_placed_on_the_laws_curve(damage):
+    model = {"kind": "exponential", "rate": 0.01}
+    # The second zone keeps the scale, and so the strides, long.
+    zones = [{"name": "near", "threshold": 10.0}, {"name": "far", "threshold": 60.0}]
+    prior = {"damage": damage, **EXACT_START}
+    monitor = started(exact(model=model, prior=prior, process=None, hazard=zones), 100)
+    assert monitor.forecast().rul == pytest.approx(100 * math.log(10 / damage), rel=0.01)
 
 
 def numpy_lives(chance, length, alpha, cycles):

@@ -10,9 +10,9 @@ from hums_pf.models.laws.uncertain_shape import MAX_SHAPES, UncertainShapeDynami
 from hums_pf.models.rate_model import RATE_CHANGE, RateModel
 from hums_pf.support.curve import Curve
 
-# A table's steepness is that of the worst point of a segment, which few strides meet. Twice the
-# usual change there keeps the error in a life under 0.1 %.
-_STEEPEST_CHANGE = 2 * RATE_CHANGE
+# A table's steepness is that of the worst point of a segment, which few strides meet. This change
+# there keeps the error in a life under 1 %.
+_STEEPEST_CHANGE = 1.6 * RATE_CHANGE
 
 
 def read_knots(table: Section, key: str) -> tuple[float, ...]:
