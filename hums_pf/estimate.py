@@ -80,6 +80,15 @@ FLAG_BITS = {name: 1 << position for position, name in enumerate(FLAGS)}
 FLAG_TRUST = {name: trust for name, (trust, _) in _FLAGS.items()}
 
 
+def flag_bits(holds: Mapping[str, bool]) -> int:
+    """The bits of the flags that hold."""
+    return sum([FLAG_BITS[name] for name, does in holds.items() if does])
+
+
+def flag_names(bits: int) -> tuple[str, ...]:
+    return tuple([name for name, bit in FLAG_BITS.items() if bits & bit]) if bits else ()
+
+
 def trust_of(flags: Iterable[str]) -> str:
     """The least trust that any of these flags leaves."""
     return max((FLAG_TRUST.get(flag, "check") for flag in flags), key=TRUSTS.index, default="good")

@@ -1,6 +1,6 @@
 """The flags that stand for as long as their cause, read off what the filter remembers."""
 
-from hums_pf.estimate import FLAG_BITS
+from hums_pf.estimate import FLAG_BITS, flag_bits
 from hums_pf.filtering import thresholds
 from hums_pf.filtering.evidence import Evidence
 from hums_pf.filtering.fallback import Fallback
@@ -37,4 +37,4 @@ def doubt_flags(evidence: Evidence, unexplained: bool, life_usage: float) -> int
         "unread": unread > thresholds.UNREAD_LIVES * life_usage,
         "unsettled_gauge": gauge.surprising or gauge.held is not None,
     }
-    return sum(FLAG_BITS[name] for name, holds in causes.items() if holds)
+    return flag_bits(causes)

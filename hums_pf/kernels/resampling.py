@@ -21,7 +21,7 @@ def _rounded(weight: Scalar) -> Scalar:
 
 
 @kernel
-def comb(weight: Singles, offset: int, ancestors: Indices, share: Longs) -> None:
+def comb(weight: Singles, offset: int, ancestors: Indices) -> None:
     """Systematic resampling, with the first tooth at `offset` / 2**32 of a spacing.
 
     Each particle writes its number at the first slot it owns; one that owns none is overwritten
@@ -37,12 +37,10 @@ def comb(weight: Singles, offset: int, ancestors: Indices, share: Longs) -> None
         last -= 1
     # Shares count 2**-32 of a slot, rounded down, so that their sum cannot pass the spare slot.
     per_weight = size * 2.0**32 / total
-    for particle in range(size):
-        share[particle] = np.int64(f64(np.int32(weight[particle] * _WHOLE)) * per_weight)
     position = np.uint64(offset)
     for particle in range(last + 1):
         ancestors[position >> np.uint64(32)] = particle
-        position += np.uint64(share[particle])
+        position += np.uint64(np.int64(f64(np.int32(weight[particle] * _WHOLE)) * per_weight))
     for slot in range(max(running_maximum(ancestors[:size]), 1), size):
         ancestors[slot] = max(ancestors[slot - 1], ancestors[slot])
 
@@ -50,7 +48,7 @@ def comb(weight: Singles, offset: int, ancestors: Indices, share: Longs) -> None
 @kernel
 def systematic(weight: Singles, key: int, ancestors: Indices, scratch: Longs) -> None:
     """Evenly spaced teeth: every particle gets within one copy of its share."""
-    comb(weight, random_bits(stream(key, 0), 0) & 0xFFFFFFFF, ancestors, scratch)
+    comb(weight, random_bits(stream(key, 0), 0) & 0xFFFFFFFF, ancestors)
 
 
 @inlined

@@ -9,7 +9,15 @@ from hums_pf.calibration.revising import with_map
 from hums_pf.calibration.settings import MAX_PARTICLES, MIN_PARTICLES
 from hums_pf.config.section import MAX_MAGNITUDE
 from hums_pf.errors import InputError
-from hums_pf.estimate import ALERTS, FLAG_BITS, DamageBand, Estimate, ZoneEstimate, trust_of
+from hums_pf.estimate import (
+    ALERTS,
+    DamageBand,
+    Estimate,
+    ZoneEstimate,
+    flag_bits,
+    flag_names,
+    trust_of,
+)
 from hums_pf.kernels.jit import Singles
 from hums_pf.kernels.memory import singles
 from hums_pf.monitor.arguments import (
@@ -114,7 +122,7 @@ class Monitor:
         before this row's feature and gauge were read. A value that is missing or absurd is flagged
         in the estimate. A row that cannot be placed raises InputError and changes nothing.
         """
-        event = None if event is None else checked_event(event)
+        event = None if event is None else checked_event(event)  # `check` does not return it
         self._tracker.take_row(*self.check(cycle, feature, load, gauge, event), event)
 
     def check(
@@ -209,8 +217,7 @@ class Monitor:
             "beyond_model": not lowest <= damage <= highest or damage >= model.max_damage,
             "inspection_due": inspect_in == 0,
         }
-        bits = tracker.flags()
-        return tuple(name for name, bit in FLAG_BITS.items() if bits & bit or standing.get(name))
+        return flag_names(tracker.flags() | flag_bits(standing))
 
     def rul_distribution(self, zone: str | None = None, load: Schedule = None) -> RulDistribution:
         """The whole distribution behind the estimate, for the named hazard zone or the first."""

@@ -22,6 +22,18 @@ class FutureLoad(NamedTuple):
     log_sd: float  # of every factor
     before: tuple[tuple[float, float], ...] = ()  # cycles and factor of the spells that come first
 
+    def cycles_for(self, usage: float) -> float:
+        """How long this load takes to do the damage of so many cycles at the nominal one."""
+        if usage <= 0.0:
+            return 0.0
+        elapsed = 0.0
+        for cycles, factor in self.before:
+            if usage <= cycles * factor:
+                return elapsed + usage / factor
+            usage -= cycles * factor
+            elapsed += cycles
+        return elapsed + usage / self.factor if self.factor else math.inf
+
 
 @dataclass(slots=True)
 class LoadAverage:

@@ -42,7 +42,7 @@ class SecondOpinion:
     def inspect_in(self, origin: float, used: float, load: FutureLoad) -> float | None:
         """Cycles until the risk of failure since the damage was `origin` reaches its limit."""
         left = sorted_quantile(self._from(origin)[0], self._calibration.inspection_risk)
-        cycles = max(_cycles_by_usage(load)(left - used), 0.0)
+        cycles = load.cycles_for(left - used)
         return cycles if cycles <= self._horizon else None
 
     def widen(
@@ -84,6 +84,7 @@ class SecondOpinion:
 
 
 def _cycles_by_usage(load: FutureLoad) -> Curve:
+    """`FutureLoad.cycles_for`, in the form that a kernel can apply to every particle."""
     usage = [0.0]
     cycles = [0.0]
     for length, factor in (

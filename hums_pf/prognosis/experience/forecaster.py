@@ -1,8 +1,6 @@
 """The law's forecasts, on the clock that the fleet's experience gives this unit."""
 
-import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 from hums_pf.calibration.experience import Experience
@@ -83,13 +81,13 @@ class CorrectedForecaster:
         else:
             warp = self._warp_of(now)
             samples = self._law_samples(zone, load, now, horizon)
-        warp.in_cycles(partial(_cycles_for, load)).apply(samples, horizon, self._scratch)
+        warp.in_cycles(load.cycles_for).apply(samples, horizon, self._scratch)
         return RulDistribution(samples, horizon)
 
     def damage_after(
         self, cycle: float, cycles: float, load: FutureLoad, now: Moment
     ) -> DamageBand:
-        warp = self._warp_of(now).in_cycles(partial(_cycles_for, load))
+        warp = self._warp_of(now).in_cycles(load.cycles_for)
         return self._law.damage_after(cycle, now.age, warp.law_time(cycles), load, now.key)
 
     def _law_samples(self, zone: int, load: FutureLoad, now: Moment, horizon: float) -> Doubles:
@@ -104,14 +102,3 @@ class CorrectedForecaster:
             law = [sorted_quantile(samples, chance) for chance in KNOT_CHANCES]
             self._warp = (now.key, self._corrector.warp(law, now.expected_load.factor))
         return self._warp[1]
-
-
-def _cycles_for(load: FutureLoad, nominal_cycles: float) -> float:
-    """How long this load takes to do the damage of so many cycles at the nominal one."""
-    elapsed = 0.0
-    for cycles, factor in load.before:
-        if nominal_cycles <= cycles * factor:
-            return elapsed + nominal_cycles / factor
-        nominal_cycles -= cycles * factor
-        elapsed += cycles
-    return elapsed + nominal_cycles / load.factor if load.factor else math.inf
