@@ -324,7 +324,7 @@ PROGNOSIS = [
     Case("prognosis.level", 0.5, INTERVAL, [800, 1000], ZONE, 0.005),
     Case("prognosis.level", 0.5, estimated("damage_hi"), 5 + 0.2 * QUARTILE, UNSURE, 0.002),
     Case("prognosis.method", "expectation", INTERVAL, [900, 900], still(**SHAKEN), 1e-4),
-    Case("prognosis.stride", 1.0, LIFE, 200 * math.log(10), EXPONENTIAL, 1e-5),
+    Case("prognosis.stride", 1.0, LIFE, (1 - 10**-0.5) / 0.0015, POWER, 1e-5),
     Case("alert.caution", 950, ALERT, "caution"),
     Case("alert.warning", 950, ALERT, "warning", still(alert={"caution": 1000})),
     Case("alert.hysteresis", 1.0, REPRIEVED, "caution", NEAR_THE_END),
