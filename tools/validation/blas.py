@@ -15,10 +15,18 @@ from tools.validation.arima import simulated_gears
 from tools.validation.fleets import KINDS
 from tools.validation.markdown import percent, print_header, print_row
 
-KERNELS = ("Haswell", "SkylakeX")  # the second needs a processor with AVX-512
+# Each needs its own flag of the processor.
+_KERNELS = {"SkylakeX": "avx512vl", "Haswell": "avx2", "Sandybridge": "avx", "Nehalem": "sse4_2"}
 _MODELS = ("auto", "population", "arima", "anfis", "regimes")
 _FLEETS = ("gear", "crack", "gauged", "battery", "wear", "corrosion")
 _TOLERANCE = 0.01
+
+
+def newest_kernels() -> list[str]:
+    """The two newest that this processor can run. Off x86-64 there are none."""
+    cpu = Path("/proc/cpuinfo")
+    flags = cpu.read_text().split() if cpu.exists() else []
+    return [kernel for kernel, flag in _KERNELS.items() if flag in flags][:2]
 
 
 def fit_under(kernel: str, cases: Sequence[str]) -> list[dict[str, Any]]:
@@ -53,7 +61,10 @@ def run(data: Path) -> None:
     cases = [f"{model}:{kind}" for model in _MODELS for kind in _FLEETS]
     print_header("Model and simulated fleet", "Same choice", "Same file", "Change in lives")
     forked = []
-    for case, one, other in zip(cases, *(fit_under(each, cases) for each in KERNELS), strict=True):
+    fits = [fit_under(kernel, cases) for kernel in newest_kernels()]
+    if len(fits) < 2:
+        raise HumsError("comparing BLAS kernels needs an x86-64 processor with AVX")
+    for case, one, other in zip(cases, *fits, strict=True):
         pairs = zip(one["lives"], other["lives"], strict=True)
         change = max(abs(a - b) / (max(a, b) or 1.0) for a, b in pairs)
         same = [one[key] == other[key] for key in ("choice", "checksum")]
