@@ -227,3 +227,22 @@ def test_folds_on_several_cores_give_the_same_evaluation_and_the_same_errors():
     with pytest.raises(InputError, match="with unit 90 left out: in process") as refusal:
         evaluate(fleet, refit=refuse, protocol=Protocol(jobs=2))
     assert sys.platform != "linux" or f" {os.getpid()}." not in str(refusal.value)
+
+
+def test_the_rivals_too_see_readings_at_the_reference_load():
+    """The load does no damage here, so every score must be as if it had never varied."""
+    steady = [line(life, gauge=True) for life in (90, 100, 110, 120)]
+    loads = np.random.default_rng(0).choice([0.5, 1.0, 2.0], 201)
+    varied = [
+        replace(run, features=run.features * loads[:, None] ** 2, load=loads) for run in steady
+    ]
+    measurement = {"sd": 0.01, "load_exponent": 2.0}
+    load = {"nominal": 1.0, "exponent": 0.0}
+    calibration = calibration_from_document({**WIENER, "measurement": measurement, "load": load})
+    expected, found = (
+        evaluate(make_fleet(runs, 100), calibration, particles=100).summary
+        for runs in (steady, varied)
+    )
+    assert len(found) == 4
+    for name, figures in found.items():
+        assert figures["rul_error"] == pytest.approx(expected[name]["rul_error"]), name
