@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from hums_pf.ground.evaluation import KALMAN, PRODUCT, Protocol, evaluate
-from hums_pf.ground.evaluation.predictors import monitor_predictor
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.parallel import usable_cores
 from hums_pf.ground.runs import Fleet, read_fleet
@@ -15,7 +14,7 @@ from tools.validation.markdown import percent, print_header, print_row
 
 _CELL_COLUMNS = ("cc_q", "cv_q", "v_mean")
 # File -> the threshold, and the further columns.
-_FLEETS: dict[str, tuple[float, tuple[str, ...]]] = {
+FLEETS: dict[str, tuple[float, tuple[str, ...]]] = {
     "amplifiers": (-0.5, ("celsius",)),
     "metal_wear": (20, ("grams",)),
     "coatings": (-0.4, ()),
@@ -28,16 +27,12 @@ _FLEETS: dict[str, tuple[float, tuple[str, ...]]] = {
 _ENGINE_SENSORS = "T24,T30,T50,P30,Nf,Nc,phi,NRf,NRc,BPR,htBleed,W31,W32"
 _ENGINE_CAP = 125  # on both lives, as is the custom with this set
 _AGES = (0.25, 0.5, 0.75, 1.0, 1.5)  # of the median life
-_WIND_THRESHOLD = 35.34
-_WIND_DAYS_FITTED = 20
 
 
 def run(data: Path) -> None:
     _cross_validated(data / "fleets")
     print()
     _published_tests(data / "fleets")
-    print()
-    _first_unit(data / "vibration/wind_index.csv")
 
 
 def _read(path: Path, threshold: float | None, further: tuple[str, ...] = ()) -> Fleet:
@@ -46,7 +41,7 @@ def _read(path: Path, threshold: float | None, further: tuple[str, ...] = ()) ->
 
 def _cross_validated(folder: Path) -> None:
     print_header("Fleet", "Error", "Hold", "Width", "All columns", "Hold", "Best rival", "Hold")
-    for name, (threshold, further) in _FLEETS.items():
+    for name, (threshold, further) in FLEETS.items():
         path = folder / f"{name}.csv"
         alone = _scores(_read(path, threshold))
         ours = alone.pop(PRODUCT)
@@ -91,15 +86,3 @@ def _published_tests(folder: Path) -> None:
             errors[predictor] = f"{np.sqrt(np.mean(np.diff(capped) ** 2)):.1f}"
         coverage = percent(evaluation.summary[PRODUCT]["coverage"], 0)
         print_row(title, errors[PRODUCT], coverage, errors[KALMAN])
-
-
-def _first_unit(path: Path) -> None:
-    fleet = _read(path, _WIND_THRESHOLD)
-    (whole,) = fleet.runs
-    calibration = fit(fleet.with_runs([whole.rows(slice(_WIND_DAYS_FITTED))])).calibration
-    rows = range(_WIND_DAYS_FITTED, whole.cycle.size - 1)
-    forecasts = monitor_predictor(calibration)(whole, rows, ()).forecasts.values()
-    true = whole.cycle[-1] - whole.cycle[rows]
-    error = np.abs([one.median for one in forecasts] - true).mean()
-    late = int((true < [one.lower for one in forecasts]).sum())
-    print(f"Wind bearing: {error:.1f} days out on average; {late} of {true.size} late.")

@@ -1,4 +1,4 @@
-"""Fitting [experience] and the open law. Every fleet here is simulated."""
+"""Fitting [experience]. Every fleet here is simulated."""
 
 import numpy as np
 import pytest
@@ -6,12 +6,10 @@ import pytest
 from hums_pf import InputError
 from hums_pf.calibration import calibration_from_document
 from hums_pf.ground.evaluation import PRODUCT, Protocol, evaluate
-from hums_pf.ground.evaluation.predictors import monitor_predictor
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.fitting.experience import regression
 from hums_pf.ground.fitting.experience.cases import Cases
 from hums_pf.ground.fitting.experience.columns import describe_column
-from hums_pf.ground.runs import make_fleet, make_run
 from hums_pf.prognosis.experience.regression import ErrorRegression
 from tests.support.cli import jsonl, run_cli
 from tests.support.experience import COLUMNS, knee_fit, knee_fleet
@@ -103,22 +101,3 @@ def test_the_command_takes_several_columns_and_replay_finds_them_by_name(tmp_pat
     rows = jsonl(run_cli("replay", runs, "--calib", out, "--format", "jsonl").stdout)
     assert rows[5]["experience_weight"] == 1
     assert (rows[0]["alert"], rows[-1]["alert"]) == ("ok", "warning")
-
-
-SHAPES = {
-    "straight": lambda age: age,
-    "exponential": lambda age: np.expm1(3.5 * age) / np.expm1(3.5),
-    "paris": lambda age: ((2**-0.5 - age * (2**-0.5 - 20**-0.5)) ** -2 - 2) / 18,
-    "slowing": lambda age: age**0.6,
-}
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-def test_one_units_life_so_far_gives_intervals_that_hold_whatever_its_shape(shape):
-    readings = np.random.default_rng(1).normal(SHAPES[shape](np.arange(101) / 100), 0.004)
-    run = make_run("first", range(101), readings)
-    calibration = fit(make_fleet([run.rows(slice(41))], 1.0)).calibration
-    assert "shapes" in calibration.document["model"]
-    forecasts = monitor_predictor(calibration)(run, range(40, 91, 10), ()).forecasts
-    assert all(one.lower < 100 - row < one.upper for row, one in forecasts.items())
-    assert forecasts[80].median == pytest.approx(20, rel=0.3)

@@ -17,7 +17,7 @@ from hums_pf.errors import InputError
 from hums_pf.ground.fitting.prepare.fleet_summary import summarise_fleet
 from hums_pf.ground.fitting.rate_law.laws import LAWS, Law
 from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
-from hums_pf.ground.fitting.rate_law.open_law import OpenFit
+from hums_pf.ground.fitting.rate_law.open_law import OpenFit, runs_near_failure
 from hums_pf.ground.fitting.rate_law.write import describe_model, write_draft
 from hums_pf.ground.fitting.selection.cross_validation import (
     CrossValidation,
@@ -31,7 +31,6 @@ from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet
 
 _MAX_TRIAL_UNITS = 60  # enough to choose a law; the final fit uses every unit
-_MOST_UNSEEN = 0.15  # of the way to failure
 _WIDENINGS = (1.15, 1.35, 1.6, 2.0, 2.6, 3.4)
 
 
@@ -45,8 +44,8 @@ def fit_laws(fleet: Fleet, settings: Settings, laws: Sequence[type[Law]]) -> Dra
     """The best of `laws`, which come simplest first."""
     whole = Likelihood(summarise_fleet(fleet))
     sample = _sample(whole)
-    if whole.summary.end - whole.summary.furthest > _MOST_UNSEEN * whole.summary.span:
-        laws = [OpenFit] if len(laws) > 1 else laws  # such runs cannot choose between laws
+    if len(laws) > 1 and runs_near_failure(whole.summary) < 2:
+        laws = [OpenFit]  # one life cannot tell the law from that unit's own ups and downs
     # Choose the noises under the most flexible law, or they would absorb a law's misfit.
     explored = sample.explore(laws[-1](sample.summary))
     fits = _contenders([*(sample.adopt(law, explored) for law in laws[:-1]), explored])

@@ -29,6 +29,7 @@ class Law(ABC):
 
     def __init__(self, summary: FleetSummary) -> None:
         self.summary = summary
+        self.assumed: dict[str, float] = {}  # noises that are taken as given, and not fitted
 
     @abstractmethod
     def log_rate(self, values: Floats, damage: Floats) -> Floats: ...

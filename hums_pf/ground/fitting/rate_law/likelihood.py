@@ -117,11 +117,12 @@ class Likelihood:
     ) -> Estimates:
         """The best estimates near `start`, with the same law and the same kinds of noise."""
         law = start.law
-        terms = {name: self.terms[name] for name in start.figures}
+        terms = {name: self.terms[name] for name in start.figures if name not in law.assumed}
         doubts = np.array([term.doubt for term in terms.values()])
 
         def figures_of(vector: Floats) -> dict[str, float]:
-            return {n: terms[n].figure(at) for n, at in zip(terms, vector[law.size :], strict=True)}
+            positions = zip(terms, vector[law.size :], strict=True)
+            return {name: terms[name].figure(at) for name, at in positions} | law.assumed
 
         def vector_of(values: Floats, figures: Sequence[float]) -> Floats:
             return np.append(values, list(map(Term.position, terms.values(), figures)))
@@ -136,7 +137,7 @@ class Likelihood:
             best = maximise(
                 model,
                 self._views.weights.take(self._counted),
-                vector_of(start.values, list(start.figures.values())),
+                vector_of(start.values, [start.figures[name] for name in terms]),
                 vector_of(-reach, [term.least for term in terms.values()]),
                 vector_of(reach, [term.most for term in terms.values()]),
                 with_progress(range(steps), "likelihood", progress),
@@ -183,7 +184,7 @@ class Likelihood:
         return self.improve(best)
 
     def _least_needed(self, fit: Estimates) -> set[str]:
-        optional = set(_OPTIONAL) & set(fit.figures)
+        optional = set(_OPTIONAL) & set(fit.errors)
         if self.summary.fleet.gauged:
             optional.discard("offset_sd")  # no two sensors are alike
         excess = {name: fit.errors[name] / _OPTIONAL[name] for name in sorted(optional)}

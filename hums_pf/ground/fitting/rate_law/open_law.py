@@ -1,4 +1,4 @@
-"""The law for runs that stop far short of failure: its shape is left for the particles to learn.
+"""The law for a fleet in which at most one run came near failure: the particles learn its shape.
 
 With u the share of the way to failure, ln(rate) is a sum of two bends, ln(1 + u / 0.03) and
 ln(1 + u / 0.3). Both at zero give straight growth, and either at one an exponential; Paris' law and
@@ -13,24 +13,25 @@ import numpy as np
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
+from hums_pf.ground.fitting.rate_law.assumed_noise import assumed_noise
 from hums_pf.ground.fitting.rate_law.laws import Law
-from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.support.arrays import Floats
 
 _BENDS = np.array([0.03, 0.3])
 # The priors centre near exponential growth: most wear speeds up, and an error is then early.
 _BEND_MEANS = np.array([0.9, 0.3])
 _BEND_SDS = np.array([0.4, 0.7])
-_KNEE_MEAN = 0.3  # in ln(rate), over the whole way to failure
+# In ln(rate), over the whole way to failure. With this mean the median life is about unbiased over
+# the kinds of unit in tools/validation/first_unit.py.
+_KNEE_MEAN = 0.7
 _KNEE_SD = 1.5
 _LEVEL_SD = 3.0
+# An assumed wander could explain all the growth away, so the level then keeps near the runs' pace.
+_LEVEL_SD_UNDER_WANDER = 0.5
 # One unit's evidence of the shape counts a quarter: another unit may differ, and the same unit
 # will show it to the filter again.
 _ONE_UNIT_DISCOUNT = 3.0
-# One short run cannot tell a slow wander of the sensor from a change of shape, so the calibration
-# allows for a wander of this many sds of the noise, and at most this share of the way to failure.
-_WANDER_SIGMAS = 5.0
-_MOST_WANDER = 0.08
+_MOST_UNSEEN = 0.15  # of the way to failure
 _WAY = _BENDS[0] * np.expm1(np.linspace(-0.7, math.log1p(1.5 / _BENDS[0]), 32))
 
 
@@ -38,6 +39,11 @@ class OpenFit(Law):
     name = "open"
     size = 3
     formula = "growth per cycle = rate, times exp(z * shape) for each shape, with z learnt on line"
+
+    def __init__(self, summary: FleetSummary) -> None:
+        super().__init__(summary)
+        if not runs_near_failure(summary):
+            self.assumed = assumed_noise(summary)
 
     def _way(self, damage: Floats) -> Floats:
         return (damage - self.summary.start) / self.summary.span
@@ -57,7 +63,8 @@ class OpenFit(Law):
         return np.asarray(self.typical + values[0] + bends @ (_BEND_MEANS + values[1:]))
 
     def doubts(self, values: Floats) -> Floats:
-        return np.asarray(values / np.append(_LEVEL_SD, _BEND_SDS))
+        level_sd = _LEVEL_SD_UNDER_WANDER if self.assumed else _LEVEL_SD
+        return np.asarray(values / np.append(level_sd, _BEND_SDS))
 
     def table(self, values: Floats) -> dict[str, Any]:
         damage = [self.summary.exact(self.summary.start + way * self.summary.span) for way in _WAY]
@@ -78,14 +85,10 @@ class OpenFit(Law):
         return self.table(snapped(np.append(level, bends))) | {"shapes": shapes.tolist()}
 
 
-def allow_for_wander(draft: Draft, summary: FleetSummary) -> None:
-    """Give the sensor an offset that lasts half a run. It gives way as units are added."""
-    measurement = draft.document["measurement"]
-    noise = max(summary.noise, measurement["sd"])
-    wander = min(_WANDER_SIGMAS * noise, _MOST_WANDER * summary.swing) / len(summary.runs)
-    if wander > max(measurement.get("offset_sd", 0.0), 0.5 * noise):
-        duration = float(np.median([np.ptp(run.cycle) for run in summary.runs]))
-        cycles = max(measurement.get("offset_cycles", 0.0), duration / 2)
-        note = "Assumed, not fitted: a slow wander, which so few runs cannot rule out."
-        draft.put("measurement.offset_sd", rounded(wander), note)
-        draft.put("measurement.offset_cycles", rounded(cycles))
+def runs_near_failure(summary: FleetSummary) -> int:
+    """How many runs show the law over nearly the whole way."""
+    near = summary.end - _MOST_UNSEEN * summary.span
+    return sum(
+        bool(path[-1] >= near) or summary.fleet.end_of_life(run) is not None
+        for run, path in zip(summary.fleet.runs, summary.paths, strict=True)
+    )

@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.rate_law.assumed_noise import allow_for_rising_noise
 from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
-from hums_pf.ground.fitting.rate_law.open_law import OpenFit, allow_for_wander
+from hums_pf.ground.fitting.rate_law.open_law import OpenFit, runs_near_failure
 from hums_pf.ground.fitting.selection.trials import Trial, per_unit
 from hums_pf.ground.fitting.writing import common_tables
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
@@ -43,9 +45,11 @@ def write_draft(
         draft.put("process", kept, "Scatter of the growth itself, from one cycle to the next.")
     _put_sensor(draft, likelihood, fitted, between if summary.fleet.gauged else within)
     allow_for_retreats(draft, summary)
-    if isinstance(fitted.law, OpenFit):
-        allow_for_wander(draft, summary)
+    if fitted.law.assumed:
+        allow_for_rising_noise(draft, summary)
     _put_hazard(draft, likelihood, fitted, widening, settings.level)
+    if isinstance(fitted.law, OpenFit):
+        _put_ceiling(draft, summary)
     exponent = figures.get("load_exponent", 1.0)
     put_load(draft, likelihood.usage, summary.runs, exponent, summary.life, between)
     stride = max(summary.life / 10, draft.document["prognosis"]["horizon"] / 1000)
@@ -96,11 +100,21 @@ def _put_sensor(draft: Draft, likelihood: Likelihood, fitted: Estimates, factor:
         draft.put("measurement.gauge_sd", rounded(figures["gauge_sd"]))
     if "offset_sd" in figures:
         note = "An error that readings share for about offset_cycles, and that is not damage."
+        if fitted.law.assumed:
+            note = "Assumed, not fitted: a slow wander, which so few runs cannot rule out."
         draft.put("measurement.offset_sd", rounded(factor * figures["offset_sd"]), note)
         draft.put("measurement.offset_cycles", rounded(figures["offset_cycles"]))
     if "gain_sd" in figures:
         note = "How much the slope of h differs from unit to unit."
         draft.put("measurement.gain_sd", rounded(min(factor * figures["gain_sd"], 0.5)), note)
+
+
+def _put_ceiling(draft: Draft, summary: FleetSummary) -> None:
+    """Particles with a steep shape race far past failure, and would cost most of a row's time."""
+    (hazard,) = draft.document["hazard"]
+    top = max(hazard.get("upper", summary.end), draft.document["prior"]["damage"])
+    note = "Particles stop here, which saves time. Raise it before moving a hazard beyond it."
+    draft.put("model.max_damage", summary.exact(top + summary.span), note)
 
 
 def _put_hazard(
@@ -139,7 +153,8 @@ def describe_model(draft: Draft, fitted: Estimates, rivals: Mapping[str, Sequenc
         if exponent > 0 and not draft.document["model"]["offset"]:
             shape += f" (for a crack, Paris' m = {2 * exponent:.3g})"
     elif law == "open":
-        shape = ", since no run came near failure; the Monitor learns its shape from each unit"
+        runs = "only one run" if runs_near_failure(fitted.law.summary) else "no run"
+        shape = f", since {runs} came near failure; the Monitor learns its shape from each unit"
     line = f"Growth law: {law}{shape}."
     if len(rivals) > 1 and rivals[law]:
         scores = (f"{name} {per_unit(tried, 'score').mean():.3f}" for name, tried in rivals.items())
