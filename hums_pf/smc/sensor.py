@@ -48,6 +48,7 @@ class Sensor:
         )
         self._sd = math.sqrt(self._variance)
         self._predicted = doubles(particles)
+        self._last_fade = (0.0, 1.0)  # cycles between rows, and the share of the offset they keep
         self._level_row = first_row + self.rows
         self._changed_gain_row = self._level_row + 1
         self.offset_variance = 0.0
@@ -105,7 +106,9 @@ class Sensor:
         """Follow the model's move from one row to the next."""
         state = self._cloud.state
         if self._offset_row and self._measurement.offset_cycles:
-            kept = portable.exp(-cycles / self._measurement.offset_cycles)
+            if cycles != self._last_fade[0]:
+                self._last_fade = (cycles, portable.exp(-cycles / self._measurement.offset_cycles))
+            kept = self._last_fade[1]
             renewed = self._measurement.offset_sd * math.sqrt(max(1.0 - kept * kept, 0.0))
             stretch(state[self._offset_row], 0.0, kept)
             self.offset_variance *= kept * kept
