@@ -30,6 +30,9 @@ class Rival(IntEnum):
     FASTER = 1
     SLOWER = 2
     STALLED = 3  # the readings have stopped rising, or are falling
+    # Faster, with a fading alpha that has nearly kept up. Merged with FASTER's wide fresh onsets,
+    # so small a lean would never gather odds.
+    STILL_AHEAD = 4
 
 
 class Explanations:
@@ -42,6 +45,7 @@ class Explanations:
             Rival.FASTER: (changes / 2, 0.0, 1.5, 1.0, _LEAST_RISE),
             Rival.SLOWER: (changes / 2, 0.0, -0.5, 0.15, 0.0),
             Rival.STALLED: (_STALLS_PER_LIFE, 0.0, -1.1, 0.3, 0.0),
+            Rival.STILL_AHEAD: (changes / 2, 0.0, 0.2, 0.1, 0.0),
         }
         self._priors = np.array([priors[rival] for rival in Rival])
         unread = MEMORY * priors[Rival.FASTER][0]
@@ -87,6 +91,12 @@ class Explanations:
         """The pace, relative to the law's, if the rival is right and the cloud's is `pace`."""
         least = self._priors.item(rival, LEAST_RISE)
         return pace + self.beliefs.item(rival, CHANGE) * max(pace, least)
+
+    def restore(self, beliefs: list[list[float]]) -> None:
+        """A rival that the snapshot did not know starts afresh."""
+        self.beliefs.fill(0.0)
+        for rival, belief in enumerate(beliefs):
+            self.beliefs[rival] = belief
 
     def clear(self) -> None:
         self.beliefs.fill(0.0)

@@ -82,7 +82,7 @@ class Remedies:
         pace = self._evidence.pace
         wanted = self._explanations.pace_under(rival, 0.0 if pace.dormant else pace.pace)
         self._widen(error, key)
-        if rival is Rival.FASTER:
+        if rival in (Rival.FASTER, Rival.STILL_AHEAD):
             least = 1.0 if pace.dormant else pace.pace
             self._filter.set_pace(min(max(wanted, least), thresholds.MOST_SPEED_UP * max(least, 1)))
             self._resume_growth()

@@ -56,7 +56,7 @@ def from_format_1(old: dict[str, Any], calibration: Calibration) -> dict[str, An
             "unmatched": evidence["unmatched_gauge"],
             "surprising": evidence["doubted_gauge"],
         },
-        "beliefs": 0.0,
+        "beliefs": [],
         "filters": [
             {
                 "rebased": False,

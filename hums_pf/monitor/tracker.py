@@ -338,7 +338,7 @@ class Tracker:
     def restore(self, header: dict[str, Any], arrays: list[NDArray[Any]]) -> None:
         self._forget_rows()
         saved_fields.load(self._owners(), header)
-        self._screen.explanations.beliefs[:] = header["beliefs"]
+        self._screen.explanations.restore(header["beliefs"])
         arrays = list(arrays)
         for own in reversed(self._experience_arrays()):
             own[:] = arrays.pop()

@@ -78,6 +78,21 @@ def test_a_lasting_change_of_pace_is_not_taken_for_a_passing_spell():
     assert estimate.rul_lo < (10 - damage[-1]) / 0.03 < estimate.rul_hi
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_doubled_pace_that_the_fading_alpha_keeps_up_with_is_still_taken_as_lasting(seed):
+    spells = {"sd": 0.05, "fading_sd": 0.17, "fading_cycles": 20}
+    steady = {"change_cycles": 50_000}  # a fleet in which the rivals expect no change
+    model = calibration(alpha=spells, process=None, measurement={"sd": 0.003}, pace=steady)
+    rate = np.interp(np.arange(400), (290, 320), (0.01, 0.02))
+    damage = 1 + np.cumsum(rate)
+    monitor = Monitor(model, seed)
+    for cycle in range(0, 360, 5):
+        monitor.observe(cycle, noisy(damage, 0.003, seed)[cycle])
+    estimate = monitor.forecast()
+    assert "pace_changed" in estimate.flags
+    assert estimate.rul_lo < (10 - damage[355]) / 0.02 < estimate.rul_hi
+
+
 def test_a_spike_among_the_readings_of_a_jump_does_not_carry_the_filter_off():
     estimates = follow(reference_monitor(), [2.9, 2.95, 5e4, 2.92, 2.88])
     assert max(estimate.damage for estimate in estimates) < 3.1
