@@ -51,10 +51,13 @@ class Fallback:
     def is_back(self, reading: float, residual: float) -> bool:
         """Whether the reading is nearer to the level before the step than to that after it."""
         half = 0.5 * abs(self.step)
+        _, mean, spread, sd = self.filter.expect(reading)
+        # The part may have outgrown the old cloud, and then there is nothing to go back to.
+        if abs(reading - mean) > half + thresholds.SURE_SIGMAS * (spread + sd):
+            return False
         # A cloud that has slowly run off has such a residual too, but not all at once.
         if abs(residual + self.step) < half and abs(residual - self.residual + self.step) < half:
             return True
-        _, mean, spread, _ = self.filter.expect(reading)
         return spread < _SHARP * abs(self.step) and abs(reading - mean) < half
 
     def has_returned(self, reading: float, residual: float) -> bool:

@@ -308,3 +308,13 @@ def test_a_slip_that_is_put_right_for_the_same_cycle_leaves_no_flag():
     monitor = at_mid_life()
     gauge(monitor, 0.5)
     assert gauge(monitor, 4.95).flags == ("gauge",)
+
+
+def test_a_step_that_ends_does_not_take_back_the_growth_since():
+    truth = TRUTH + 0.02 * np.maximum(CYCLES - CYCLES[MID + 5], 0)  # the pace triples meanwhile
+    readings = READINGS - TRUTH + truth
+    readings[MID : MID + 30] += 1.0
+    estimates = follow(at_mid_life(), readings, MID, MID + 38)
+    assert "unconfirmed_step" in estimates[29].flags
+    misses = [estimate.damage - truth[MID + row] for row, estimate in enumerate(estimates)]
+    assert min(misses[30:]) > -0.5
