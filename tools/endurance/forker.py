@@ -66,6 +66,7 @@ class Forker:
         self, arguments: Sequence[object], stdout: str, stderr: str, prelude: str = ""
     ) -> ForkedProcess:
         """`prelude` is Python for the new process to run first, to give it a fault."""
+        sys.audit("os.fork")  # the server does it for us, and tools/mutate must know
         descriptor, status_file = tempfile.mkstemp(prefix="hums-pf-status-")
         os.close(descriptor)
         request = {

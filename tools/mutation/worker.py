@@ -149,9 +149,12 @@ class _Recorder:
         self._passed = True
         self._started_process = False
         before = _cpu_seconds()
+        began = time.monotonic()
         with self._tracer.collect():
             result = yield
         seconds = _cpu_seconds() - before
+        if self._started_process:  # which may be no child of this one
+            seconds = max(seconds, time.monotonic() - began)
         data = self._tracer.get_data()
         lines = {
             line_key(str(Path(file).relative_to(self._tree)), linecache.getline(file, line))
