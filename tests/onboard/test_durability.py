@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import stat
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 
 from hums_pf import InputError
 from hums_pf.onboard.state.entry import Entry, Values
+from hums_pf.onboard.state.export import export_state
 from hums_pf.onboard.state.files import AppendFile, make_folder, replace_file
 from hums_pf.onboard.state.folder import StateFolder, write_manifest
 from hums_pf.onboard.state.journal_writer import JournalWriter, Tail
@@ -180,3 +182,16 @@ def test_a_link_in_a_state_folder_is_replaced_and_not_followed(tmp_path):
     (tmp_path / "manifest").symlink_to(tmp_path / "elsewhere")
     replace_file(tmp_path / "manifest", "new")
     assert [(tmp_path / name).read_text() for name in ("elsewhere", "manifest")] == ["kept", "new"]
+
+
+def test_an_export_is_synced_whole_before_it_gets_its_name(tmp_path, calls):
+    state = shutil.copytree(Path(__file__).parent / "stored" / "format-2", tmp_path / "state")
+    copy = tmp_path / "copy"
+    export_state(state, copy)
+    *before, (step, scratch, target), last = calls
+    assert (step, target, last[:2]) == ("rename", copy, ("sync folder", tmp_path))
+    synced = {path: held for step, path, held in before if step != "rename"}
+    for path in copy.glob("record-*/*"):
+        assert synced[scratch / path.relative_to(copy)] == path.read_bytes()
+        assert path.name in synced[scratch / path.parent.name]
+    assert (copy / "record-0005" / "journal").stat().st_size

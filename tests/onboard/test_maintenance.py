@@ -275,6 +275,29 @@ def test_a_wrong_action_is_refused_and_the_service_goes_on(aircraft, arguments, 
     assert aircraft.board.send(sound(4, 4)) == [RECORDED]
 
 
+def test_a_cycle_as_a_table_prints_it_names_the_recorded_one(aircraft):
+    log = [replace(each, cycle=each.cycle / 3) for each in sound(1, 5)]
+    aircraft.power_on()
+    aircraft.board.send(log)
+    aircraft.command("maintain", "void", "--cycle", "1.3333333")
+    require_history(aircraft, [*log[:3], log[4]])
+
+
+def test_a_void_takes_in_no_reading_that_was_refused_for_another_reason(aircraft):
+    log = sound(10, 15)
+    aircraft.power_on()
+    aircraft.board.send(log)
+    assert aircraft.board.send(sound(1, 1)) == [REFUSED]
+    aircraft.command("maintain", "void", "--cycle", 15)
+    require_history(aircraft, log[:-1])
+
+
+def test_a_part_with_no_readings_cannot_be_moved(aircraft):
+    aircraft.power_on()
+    refusal = aircraft.command("maintain", "move", "--to-channel", 1, status=2).stderr
+    assert "nothing to move" in refusal
+
+
 @pytest.fixture
 def paused_maintenance(aircraft):
     """A `maintain void` that has the folder, and waits for the file `go` before it commits."""

@@ -265,7 +265,11 @@ def test_one_bad_byte_stops_no_channel_and_salvage_takes_in_what_came_since(airc
     assert report.conditions & DAMAGED
     assert aircraft.status("--channel", 0)["status"] == "warning"
 
-    assert "took in 10 set aside" in aircraft.command("state", "salvage").stderr
+    for action in (("sensor",), ("void", "--cycle", 1), ("counter", "--offset", 1), ("move",)):
+        refusal = aircraft.command("maintain", *action, "--channel", 0, status=2).stderr
+        assert "the record is damaged" in refusal
+    said = aircraft.command("state", "salvage").stderr
+    assert " 1 damaged lines left out; took in 10 set aside" in said
     assert board.send(log[138:]) == [RECORDED] * 2
     assert aircraft.history("--channel", 0) == aircraft.replayed(log[:2] + log[3:])
     assert not board.ask().conditions & (DAMAGED | NOT_RECORDING)
@@ -337,7 +341,12 @@ shutil.copyfileobj = lambda *given: (copy(*given), time.sleep(0.1))
     assert len(copied) >= 40
     assert copied == aircraft.history()[: len(copied)]
     assert "nothing to salvage" in run("state", "salvage", "--state", part.folder.path).stderr
-    for target, cause in ((part.folder.path, "exists"), (aircraft.state / "copy", "inside")):
+    for target, cause in (
+        (part.folder.path, "exists"),
+        (part.folder.path / "manifest", "exists"),
+        (aircraft.state / "copy", "inside"),
+        (aircraft.folder / "absent" / "copy", "does not exist"),
+    ):
         assert cause in aircraft.command("state", "export", "-o", target, status=2).stderr
 
 
