@@ -125,7 +125,7 @@ class ReadingScreen:
                 self._end_dispute()
         elif not (outlier and self._is_repeat()):
             undisputed = self._dispute(reading, mean, outlier)
-            if self._must_act(outlier):
+            if self._must_act(outlier, sd):
                 rival = self.explanations.leader(residual if outlier else None)
                 flags |= self._remedies.act(rival, undisputed, mean, reading, key)
                 return self._judge_afresh(flags, reading)
@@ -147,13 +147,17 @@ class ReadingScreen:
         if self._fallback.precaution:
             self._fallback.drop()
 
-    def _must_act(self, outlier: bool) -> bool:
+    def _must_act(self, outlier: bool, sd: float) -> bool:
         """A run of outliers is never set aside for good, whatever the rivals make of it."""
         if not self._evidence.disputed.long_enough:
             return False
         if outlier:
             return self._evidence.levels.set_aside + 1 >= thresholds.DISPUTED_TO_ACT
-        return self._follows_drift and self.explanations.doubt > thresholds.DOUBT_TO_ACT
+        if self.explanations.doubt <= thresholds.DOUBT_TO_ACT:
+            return False
+        if self._follows_drift or self._model.is_bayesian:
+            return self._follows_drift
+        return self._evidence.disputed.median() > self._model.lasting_error * sd
 
     def _is_possible(self, reading: float) -> bool:
         return self.possible[0] <= reading <= self.possible[1]

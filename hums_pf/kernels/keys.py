@@ -18,7 +18,7 @@ FORECAST = 2 << 21
 START, SENSOR, READING, WIDEN, GAUGE, GAUGE_WIDEN, EVEN_OUT, FUTURE_LOAD, CROSSING, SMOOTH = (
     (3 << 21) + (purpose << 10) for purpose in range(10)
 )
-REBASE, PACE_CHANGE = ((3 << 21) + (purpose << 10) for purpose in range(10, 12))
+REBASE, PACE_CHANGE, LASTING_ERROR = ((3 << 21) + (purpose << 10) for purpose in range(10, 13))
 # The streams above fill half a row's block. The other half serves a second cloud.
 SECOND_CLOUD = 1 << 23
 

@@ -66,6 +66,9 @@ class Model(ABC):
     # False if the particles are weighed by something other than Bayes' rule. The cloud is then too
     # sure of itself, and the RUL interval always takes in the second opinion.
     is_bayesian = True
+    # For such a model, the sds by which readings may err for a long time. Every interval allows for
+    # that, and a larger lean towards failure is followed whatever `filter.drift` says.
+    lasting_error = 0.0
 
     def __init__(
         self,

@@ -1,7 +1,7 @@
 """Runs a copy of the cloud into the future. The filter itself is only read."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from hums_pf.calibration.loading import Calibration
 from hums_pf.estimate import DamageBand
 from hums_pf.filtering.particle_filter import ParticleFilter, draw_prior
 from hums_pf.kernels import keys, passage
-from hums_pf.kernels.draws import fill_epanechnikov, fill_lognormal
+from hums_pf.kernels.draws import add_normal, fill_epanechnikov, fill_lognormal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles, singles
+from hums_pf.kernels.moments import clamp
 from hums_pf.kernels.resampling import gather
 from hums_pf.models.interface import KEYS_PER_STRIDE, Course
 from hums_pf.prognosis.distribution import RulDistribution, sorted_quantile
@@ -38,8 +39,16 @@ class _Spell(NamedTuple):
 
 
 class Forecaster:
-    def __init__(self, calibration: Calibration, particle_filter: ParticleFilter, key: int) -> None:
+    def __init__(
+        self,
+        calibration: Calibration,
+        particle_filter: ParticleFilter,
+        key: int,
+        lasting_error: Callable[[], float],
+    ) -> None:
+        """`lasting_error` gives the sd of an error in the damage that the cloud leaves out."""
         self._filter = particle_filter
+        self._lasting_error = lasting_error
         self._cloud = particle_filter.cloud
         self._settings = calibration.prognosis
         size = self._cloud.size
@@ -120,6 +129,9 @@ class Forecaster:
         """The mean, and the interval."""
         cloud = self._cloud
         gather(cloud.state, cloud.even_sample(key + keys.EVEN_OUT), self._results[np.newaxis])
+        if sd := self._lasting_error():
+            add_normal(self._results, sd, key + keys.LASTING_ERROR)
+            clamp(self._results, *self._dynamics.limits)
         self._results.sort()
         return self._band(cloud.moments(cloud.state[0])[0])
 
@@ -163,9 +175,13 @@ class Forecaster:
         self._dynamics.restore(self._filter.dynamics.snapshot())
         ancestors = self._cloud.even_sample(key + keys.EVEN_OUT)
         smoothing = course.noise == "epanechnikov" and self._bandwidth * self._filter.damage()[1]
+        lasting_sd = self._lasting_error()
         for index, block in enumerate(self._blocks):
             block_key = key + keys.PER_BLOCK * index
             gather(self._cloud.state, ancestors[block], course.state)
+            if lasting_sd:
+                add_normal(self._damage, lasting_sd, block_key + keys.LASTING_ERROR)
+                self._dynamics.confine(course.state)
             if course.noise == "epanechnikov":
                 self._smooth(smoothing, block_key + keys.SMOOTH)
             yield block, block_key

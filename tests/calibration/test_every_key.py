@@ -193,6 +193,9 @@ EVEN = {"start": 1}
 OWN_LINE = regimes({"intercept": 0.0, "slope": 1.0, **EVEN}, EVEN)
 MEMBERS = ({"membership": [0, 1, 2], **EVEN}, {"membership": [0.5, 2.5, 3], **EVEN})
 FUZZY = regimes(*MEMBERS, probabilities="fuzzy")
+TWO_SIGMAS_OUT = regimes(
+    MEMBERS[0] | {"intercept": 0.2, "slope": 1.0}, MEMBERS[1], probabilities="fuzzy"
+)
 P_FIRST = estimated("p_regime_a", rows=[(0, 1.0)])
 ONE_SIGMA_OUT = 1 / (1 + math.exp(0.5))
 REGIME_KEYS = [
@@ -212,6 +215,7 @@ REGIME_KEYS = [
     Case("model.regime.membership", [0, 2, 3], P_FIRST, 0.5 / 0.75, FUZZY),
     Case("model.probabilities", "fuzzy", P_FIRST, 1 / 1.25, regimes(*MEMBERS)),
     Case("model.least_membership", 0.5, P_FIRST, 1 / 1.5, FUZZY),
+    Case("model.lasting_error", 1.0, P_FIRST, 1 / (1 + 0.25 * math.exp(1.5)), TWO_SIGMAS_OUT, 0.05),
     Case("model.mixing", 0.3, P_FIRST, 0.7, STAGES, 0.05),
     *lasting_alpha(STAGES),
     Case("alpha.scale", "linear", LIFE, REFUSED, STAGES),
@@ -593,6 +597,7 @@ DEFAULTS = {
     "model.rate_sd (arima)": 0,
     "model.probabilities (regimes)": "likelihood",
     "model.least_membership (regimes)": 0.01,
+    "model.lasting_error (regimes)": 1.5,
     "model.mixing (regimes)": 0,
     "model.regime.duration_sd (regimes)": 100,
     "model.regime.next_shares (regimes)": [1, 1],

@@ -29,12 +29,8 @@ from tests.support.every_model import (
 from tests.support.forked import in_new_process
 from tests.support.truth import simulate
 
-# Fuzzy weights are not Bayes' rule, and their damage interval is documented as too narrow.
-BAYESIAN = [
-    name
-    for name in SOURCES
-    if calibration_of(name).document["model"].get("probabilities") != "fuzzy"
-]
+# Fuzzy weights are not Bayes' rule, so even a sound unit's readings lean against them.
+BAYESIAN = [name for name in SOURCES if calibration_of(name).model.is_bayesian]
 
 
 def test_every_kind_of_model_loop_and_forecast_has_an_example():
@@ -82,8 +78,8 @@ def test_after_readings_the_errors_are_as_large_as_the_intervals_say(name):
         damage_errors.append((life.damage[row] - band.damage) / sd)
         rank = monitor.rul_distribution().cdf(life.failed_at - life.cycle[row])
         life_errors.append(NormalDist().inv_cdf((rank * PARTICLES + 0.5) / (PARTICLES + 1)))
-    for errors, most in ((damage_errors, 1.4 if name in BAYESIAN else 2.5), (life_errors, 1.4)):
-        assert 0.65 < np.sqrt(np.mean(np.square(errors))) < most
+    for errors in (damage_errors, life_errors):
+        assert 0.65 < np.sqrt(np.mean(np.square(errors))) < 1.4
         assert abs(np.mean(errors)) < 0.6
 
 

@@ -15,12 +15,6 @@ from tests.support.every_model import (
 )
 
 
-def is_fuzzy(name):
-    """Fuzzy weights read a change of level as a change of regime, so they cannot follow one in a
-    few readings. They must say that they have lost track."""
-    return calibration_of(name).document["model"].get("probabilities") == "fuzzy"
-
-
 def distance(name, estimate, damage):
     """How far the damage lies outside the estimate's interval, as a share of a whole life's."""
     outside = max(estimate.damage_lo - damage, damage - estimate.damage_hi, 0.0)
@@ -62,11 +56,8 @@ def test_a_jump_that_persists_is_followed_within_a_few_readings(name):
         life.read(monitor, before + row, life.feature[after + row])
         flags |= set(sound_forecast(monitor).flags)
     assert "outlier" not in monitor.forecast().flags
-    if is_fuzzy(name):
-        assert monitor.forecast().trust != "good"
-    else:
-        assert flags & {"jump", "drift"}
-        assert distance(name, monitor.forecast(), life.damage[after + 7]) < 0.03
+    assert flags & {"jump", "drift"}
+    assert distance(name, monitor.forecast(), life.damage[after + 7]) < 0.03
 
 
 @every_model
@@ -81,10 +72,7 @@ def test_growth_that_triples_is_never_gated_out_for_good(name):
         set_aside.append("outlier" in estimate.flags)
     assert np.mean(set_aside) < 0.34
     assert estimate.alert != "ok"
-    if is_fuzzy(name):
-        assert estimate.trust != "good"
-    else:
-        assert min(misses[-4:]) < 0.03
+    assert min(misses[-4:]) < 0.03
 
 
 @every_model
@@ -165,12 +153,9 @@ def test_past_the_hazard_zone_the_rul_is_zero_and_tracking_goes_on(name):
     assert (before.alert, after.alert) == ("warning", "warning")
     assert (before.rul_lo, after.rul_lo) == (0, 0)
     assert after.damage > before.damage
-    if is_fuzzy(name):
-        assert "good" not in (before.trust, after.trust)
-    else:
-        assert (before.rul, after.rul) == (0, 0)
-        assert "in_hazard_zone" in before.flags
-        assert distance(name, after, life.damage[later]) < 0.03
+    assert (before.rul, after.rul) == (0, 0)
+    assert "in_hazard_zone" in before.flags
+    assert distance(name, after, life.damage[later]) < 0.03
 
 
 @every_model

@@ -11,6 +11,7 @@ from tools.validation.regimes import cutters, lives_held, published_variants, we
 QUIET = {"name": "quiet", "rate": 0.01, "process_sd": 0.03, "duration": 60.0}
 BUSY = {"name": "busy", "rate": 0.06, "process_sd": 0.05, "duration": 30.0, "next": ["quiet"]}
 LAST = {"name": "busy", "rate": 0.06, "process_sd": 0.05}
+PAPERS_RULE = {"probabilities": "fuzzy", "lasting_error": 1e6}
 
 
 def regimes(*tables, model=(), **others):
@@ -133,12 +134,24 @@ def test_memberships_multiply_the_predicted_probabilities(reading, degrees, sd):
     first = QUIET | {"start": 1, "membership": [0, 0.5, 1.0, 1.4]}
     second = LAST | {"start": 3, "membership": [1.0, 1.2, 1.4]}
     tables = {"measurement": {"sd": sd}, "prior": {"damage_sd": 0.3}}
-    monitor = Monitor(regimes(first, second, model={"probabilities": "fuzzy"}, **tables), 0, 5000)
+    monitor = Monitor(regimes(first, second, model=PAPERS_RULE, **tables), 0, 5000)
     shares = np.array(list(monitor.forecast().details.values())) * degrees
     assert follow(monitor, [reading])[0, 1:] == pytest.approx(shares / shares.sum(), rel=0.02)
 
 
-def bank_of_filters(tables, readings, fuzzy, each=5000):
+@pytest.mark.parametrize("sds", [1.0, 2.5, 4.0])
+@pytest.mark.parametrize("rescue_below", [0.0, 0.9])
+def test_a_miss_beyond_the_lasting_error_counts_against_a_membership(sds, rescue_below):
+    favoured = QUIET | {"start": 1, "membership": [0, 1, 2], "intercept": 0.1 * sds, "slope": 1}
+    other = LAST | {"start": 1, "membership": [0.9, 1.9, 3]}
+    tables = {"prior": {"damage_sd": 1e-3}, "filter": {"rescue_below": rescue_below}}
+    monitor = Monitor(regimes(favoured, other, model={"probabilities": "fuzzy"}, **tables), 0, 5000)
+    likelihood = np.exp(-0.5 * max(sds**2 - 1.5**2, 0))
+    shares = np.array(list(monitor.forecast().details.values())) * (likelihood, 0.1)
+    assert follow(monitor, [1.0])[0, 1:] == pytest.approx(shares / shares.sum(), rel=0.03)
+
+
+def bank_of_filters(tables, readings, fuzzy, lasting_error, each=5000):
     """The paper's algorithm 1, with 0.9 on the diagonal of the transition matrix."""
     draw, transition = np.random.default_rng(0), 0.05 + 0.85 * np.eye(3)
     growth, noise, intercept, slope, sd = (
@@ -155,6 +168,8 @@ def bank_of_filters(tables, readings, fuzzy, each=5000):
         if fuzzy:
             corners = [[*one["membership"][:2], *one["membership"][-2:]] for one in tables]
             degrees = [max(np.interp(reading, own, [0, 1, 1, 0]), 0.01) for own in corners]
+            squares = np.square((reading - intercept - slope * wear) / sd)
+            degrees *= np.exp(-0.5 * np.maximum(squares - lasting_error**2, 0)).mean(axis=1)
             weights *= (degrees / weights.sum(axis=1))[:, None]
         weights *= np.sum(mixed, axis=1, keepdims=True)
         weights /= weights.sum()
@@ -162,20 +177,20 @@ def bank_of_filters(tables, readings, fuzzy, each=5000):
     return np.array(rows)
 
 
-@pytest.mark.parametrize("rule", ["fuzzy", "likelihood"])
-def test_one_cloud_gives_what_the_papers_bank_of_filters_gives(rule):
+@pytest.mark.parametrize(("rule", "lasting"), [("fuzzy", 1e6), ("fuzzy", 1.5), ("likelihood", 0)])
+def test_one_cloud_gives_what_the_papers_bank_of_filters_gives(rule, lasting):
     published = load_calibration("cnc-cutter").document["model"]
     tables = [
         {key: value for key, value in one.items() if "duration" not in key}
         for one in published["regime"]
     ]
     readings = np.linspace(-1.9, -0.3, 60) + np.random.default_rng(2).normal(0, 0.2, 60)
-    model = published | {"regime": tables, "probabilities": rule}
+    model = published | {"regime": tables, "probabilities": rule, "lasting_error": lasting}
     calibrated = calibration(
         "cnc-cutter", model=model, filter={"rescue_below": 0.0}, prognosis={"horizon": 60}
     )
     found = follow(Monitor(calibrated, particles=15_000), readings)
-    bank = bank_of_filters(tables, readings, rule == "fuzzy")
+    bank = bank_of_filters(tables, readings, rule == "fuzzy", lasting)
     assert np.abs(found[:, 0] - bank[:, 0]).mean() < 1.2  # the two rules differ by 7
     assert np.abs(found[:, 1:] - bank[:, 1:]).mean() < 0.02
 
@@ -187,5 +202,39 @@ def test_the_published_wear_error_is_reproduced_on_cutter_c1(data_dir):
 
 
 @pytest.mark.parametrize("cutter", ["c1", "c4", "c6"])
-def test_the_rul_interval_holds_on_measured_cutters_despite_fuzzy_weights(data_dir, cutter):
-    assert lives_held(load_calibration("cnc-cutter"), cutters(data_dir)[cutter]) > 0.9
+def test_the_intervals_hold_on_measured_cutters_despite_fuzzy_weights(data_dir, cutter):
+    shipped, unit = load_calibration("cnc-cutter"), cutters(data_dir)[cutter]
+    assert lives_held(shipped, unit) > 0.9
+    assert wear_errors(shipped, unit, particles=1000, runs=1)[1] > 0.9
+
+
+def test_the_lasting_error_is_that_of_a_reading_and_a_gauge_reading_ends_it():
+    only = LAST | {"process_sd": 0.0, "membership": [0, 5, 10], "intercept": 0.0, "slope": 0.5}
+    tables = {"measurement": {"gauge_sd": 0.01}, "prior": {"damage_sd": 0.01}}
+    monitor = Monitor(regimes(only, model={"probabilities": "fuzzy"}, **tables), 0, 5000)
+
+    def sd_at(cycle):
+        band = monitor.damage_at(cycle)
+        return (band.damage_hi - band.damage_lo) / (2 * 1.96)
+
+    monitor.observe(0, None)
+    monitor.observe(30, None)
+    assert sd_at(30) < 0.02
+    feed(monitor, 0.5 * (1 + 0.06 * np.arange(31, 61)), 31)
+    assert [sd_at(60), sd_at(70)] == pytest.approx([1.5 * 0.1 / 0.5] * 2, rel=0.25)
+    monitor.observe(60, None, gauge=4.6)
+    assert sd_at(60) < 0.02
+    monitor.observe(61, 0.5 * 4.66)
+    assert sd_at(61) == pytest.approx(0.03, abs=0.01)
+
+
+@pytest.mark.parametrize(("lean", "is_followed"), [(3, True), (1, False), (-3, False)])
+def test_with_drift_off_only_a_lean_to_failure_beyond_the_lasting_error_is_followed(
+    lean, is_followed
+):
+    only = LAST | {"process_sd": 0.0, "membership": [0, 5, 10]}
+    tables = {"filter": {"drift": False}, "prior": {"damage_sd": 0.001}}
+    monitor = Monitor(regimes(only, model={"probabilities": "fuzzy"}, **tables))
+    law = 1 + 0.06 * np.arange(60)
+    feed(monitor, law + 0.1 * lean * (np.arange(60) >= 40))
+    assert monitor.forecast().damage == pytest.approx(law[-1] + 0.1 * lean * is_followed, abs=0.07)

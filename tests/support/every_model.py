@@ -43,7 +43,10 @@ def as_simulated(name):
     """The calibration, less what the simulated units do not have, and with all its noise."""
     whole = calibration_of(name)
     method = whole.prognosis.method.replace("expectation", "sampled")
-    return models.exact(dict(whole.document), load={"sd": 0.0}, prognosis={"method": method})
+    model = {} if whole.model.is_bayesian else {"lasting_error": 0.0}
+    return models.exact(
+        dict(whole.document), model=model, load={"sd": 0.0}, prognosis={"method": method}
+    )
 
 
 def with_horizon(name, horizon):

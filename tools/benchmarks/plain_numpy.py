@@ -14,6 +14,7 @@ from hums_pf import Calibration
 
 Array = NDArray[Any]
 State = tuple[Array, ...]  # the damage comes first
+_LASTING_ERROR_FORGIVEN = math.exp(0.5 * 1.5**2)
 
 
 class PlainFilter(ABC):
@@ -165,7 +166,8 @@ class Regimes(PlainFilter):
         within = np.exp(-0.5 * miss * miss) + 1e-300
         degree = np.array([np.interp(reading, *shape) for shape in self._memberships])
         count = degree.size
-        share = np.bincount(regime, minlength=count) * np.maximum(degree, 0.01)
+        discounted = np.minimum(within * _LASTING_ERROR_FORGIVEN, 1.0)
+        share = np.bincount(regime, discounted, count) * np.maximum(degree, 0.01)
         total = np.bincount(regime, within, count)
         return np.log(within * (share / np.maximum(total, 1e-300))[regime])
 

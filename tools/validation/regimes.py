@@ -57,6 +57,7 @@ def published_variants() -> dict[str, tuple[Calibration, float | None]]:
         "fuzzy memberships": (variant("model"), 6.96),
         "likelihood": (variant("model", probabilities="likelihood"), 12.69),
         "single model": (variant("model", probabilities="likelihood", regime=[single]), 13.12),
+        "fuzzy, `lasting_error = 1e6`": (variant("model", lasting_error=1e6), None),
         "fuzzy, `mixing = 0`": (variant("model", mixing=0.0), None),
         "fuzzy, `mixing = 0.3`": (variant("model", mixing=0.3), None),
         "fuzzy, `filter.drift = true`": (variant("filter", drift=True), None),

@@ -26,6 +26,7 @@ class Regimes(Model):
         fuzzy = table.choice("probabilities", ("likelihood", "fuzzy"), "likelihood") == "fuzzy"
         self.is_bayesian = not fuzzy
         least_membership = table.number("least_membership", 0.01, at_least=1e-6, at_most=1)
+        self.lasting_error = table.number("lasting_error", 1.5, at_least=0, at_most=1e6) * fuzzy
         self.regimes = read_regimes(table, read_measurement(root, scope.scale), fuzzy)
         mixing = table.number("mixing", 0.0, at_least=0, at_most=1) * (len(self.regimes) > 1)
         self.alpha = read_alpha(root)
@@ -45,6 +46,7 @@ class Regimes(Model):
             regimes=self.regimes,
             fuzzy=fuzzy,
             least_membership=least_membership,
+            lasting_error=self.lasting_error,
             mixing=mixing,
             alpha=self.alpha,
             recurs=self.recurs,

@@ -1,7 +1,8 @@
 """Weighing particles whose reading depends on their regime.
 
 Within a regime the particles are always weighed by the likelihood. The regimes are weighed against
-each other by the likelihood too, or else by the reading's fuzzy membership of each.
+each other by the likelihood too, or else by the reading's fuzzy membership of each. A membership
+cannot choose a regime whose line is far from the reading, which would drag the damage with it.
 """
 
 import math
@@ -11,8 +12,15 @@ import numpy as np
 
 from hums_pf import portable
 from hums_pf.kernels import keys
-from hums_pf.kernels.elementary import exp2, log2
-from hums_pf.kernels.intrinsics import at_most, bits_of, select, single_of, sum_of_products
+from hums_pf.kernels.elementary import LN_2, exp2, log2
+from hums_pf.kernels.intrinsics import (
+    at_least,
+    at_most,
+    bits_of,
+    select,
+    single_of,
+    sum_of_products,
+)
 from hums_pf.kernels.jit import ZERO, Doubles, Singles, f32, f64, kernel
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import weighted_moments
@@ -24,6 +32,9 @@ from hums_pf.smc.measurement import Measurement
 from hums_pf.smc.sensor import Sensor
 
 _LEAST_SHARE = 1e-30
+_FARTHEST_MISS = 1e6  # sds, so that the square is finite
+_BITS_PER_SQUARE = f32(0.5) / LN_2
+_MOST_BITS = f32(40)  # keeps some weight where no particle explains the reading
 # Rows without a reading still make the weights uneven, through the switches tried on them.
 _LEAST_EFFECTIVE = 1 / 3
 
@@ -62,6 +73,16 @@ def _share_out(regime: Doubles, shares: Doubles, scratch: Singles, neg_log_weigh
             neg_log_weight[particle] = select(
                 regime[particle] == mark, shifted, neg_log_weight[particle]
             )
+
+
+@kernel
+def _discount_misses(miss: Doubles, lasting_error: float, weight: Singles, out: Singles) -> None:
+    """The weights times a normal likelihood whose top is flat within the lasting error."""
+    forgiven = f32(lasting_error * lasting_error)
+    for particle in range(miss.size):
+        sds = f32(at_most(abs(miss[particle]), _FARTHEST_MISS))
+        excess = at_least(sds * sds - forgiven, ZERO)
+        out[particle] = weight[particle] * exp2(-at_most(_BITS_PER_SQUARE * excess, _MOST_BITS))
 
 
 @kernel
@@ -161,7 +182,9 @@ class RegimeSensor(Sensor):
             self._miss, 0.0, 1.0, self._measurement.dof, self._proposed, self._proposed
         )
         if self._spec.fuzzy:
-            self._fill_fuzzy_shares(reading)
+            _discount_misses(self._miss, self._spec.lasting_error, cloud.weight, self._own_weight)
+            fill_shares(regime, self._own_weight, cloud.scratch, shares)
+            self._apply_memberships(reading)
             _share_out(regime, shares, cloud.scratch, self._proposed)
         if cloud.too_precise(spread, sd) or not cloud.try_weights(self._proposed):
             self._rescue(reading, key)
@@ -172,10 +195,9 @@ class RegimeSensor(Sensor):
         The tempered update moves particles towards the reading, and no move changes a regime.
         """
         cloud = self._cloud
+        self._fill_likely_shares()
         if self._spec.fuzzy:
-            self._fill_fuzzy_shares(reading)
-        else:
-            self._fill_likely_shares()
+            self._apply_memberships(reading)
         self._impose_shares()
         cloud.resample(key + keys.REGIME_RESAMPLE)
 
@@ -197,16 +219,18 @@ class RegimeSensor(Sensor):
         _share_out(cloud.state[REGIME], self._shares, cloud.scratch, self._proposed)
         cloud.set_weights(self._proposed)
 
-    def _fill_fuzzy_shares(self, reading: float) -> None:
-        """The predicted probability times the membership. With the membership's floor no single
-        reading rules a regime out, and one outside every membership leaves them as predicted."""
-        shares = self._current_shares()
+    def _apply_memberships(self, reading: float) -> None:
+        """With the membership's floor no single reading rules a regime out, and one outside every
+        membership favours none."""
         least = self._spec.least_membership
         for index, regime in enumerate(self._spec.regimes):
-            shares[index] *= max(regime.degree(reading), least)
+            self._shares[index] *= max(regime.degree(reading), least)
 
     def _fill_likely_shares(self) -> None:
-        """The predicted probability times the likelihood, each regime's misses taken as normal."""
+        """The predicted probability times the likelihood, each regime's misses taken as normal.
+
+        For fuzzy weights the likelihood is as in `_discount_misses`.
+        """
         cloud = self._cloud
         shares = self._current_shares()
         fits = {}
@@ -221,8 +245,13 @@ class RegimeSensor(Sensor):
         for index, (mean, spread) in fits.items():
             spread = max(spread, borrowed / self._sds.item(index))
             variance = 1.0 + spread * spread
-            density = shares.item(index) / (self._sds.item(index) * math.sqrt(variance))
-            logs[index] = portable.log(density) - 0.5 * mean * mean / variance
+            square = mean * mean / variance
+            density = shares.item(index)
+            if self._spec.fuzzy:
+                square = max(square - self._spec.lasting_error * self._spec.lasting_error, 0.0)
+            else:
+                density /= self._sds.item(index) * math.sqrt(variance)
+            logs[index] = portable.log(density) - 0.5 * square
         for index, value in logs.items():
             shares[index] = portable.exp(value - max(logs.values()))
 

@@ -15,6 +15,7 @@ class RegimeSpec:
     regimes: tuple[Regime, ...]
     fuzzy: bool
     least_membership: float
+    lasting_error: float  # the miss, in sds, that fuzzy weights do not hold against a regime
     mixing: float
     alpha: Alpha
     recurs: bool
