@@ -29,9 +29,6 @@ from tests.support.every_model import (
 from tests.support.forked import in_new_process
 from tests.support.truth import simulate
 
-# Fuzzy weights are not Bayes' rule, so even a sound unit's readings lean against them.
-BAYESIAN = [name for name in SOURCES if calibration_of(name).model.is_bayesian]
-
 
 def test_every_kind_of_model_loop_and_forecast_has_an_example():
     calibrations = [calibration_of(name) for name in SOURCES]
@@ -83,7 +80,7 @@ def test_after_readings_the_errors_are_as_large_as_the_intervals_say(name):
         assert abs(np.mean(errors)) < 0.6
 
 
-@pytest.mark.parametrize("name", BAYESIAN)
+@every_model
 def test_the_calibration_as_it_stands_trusts_most_sound_units(name):
     row = typical_life(name).failure // 3
     trusts = [life.monitor(row, particles=200).forecast().trust for life in lives(name)[2::4]]

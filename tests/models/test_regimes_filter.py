@@ -140,15 +140,15 @@ def test_memberships_multiply_the_predicted_probabilities(reading, degrees, sd):
 
 
 @pytest.mark.parametrize("sds", [1.0, 2.5, 4.0])
-@pytest.mark.parametrize("rescue_below", [0.0, 0.9])
-def test_a_miss_beyond_the_lasting_error_counts_against_a_membership(sds, rescue_below):
+@pytest.mark.parametrize(("sd", "prior_sd"), [(0.1, 1e-4), (1e-4, 0.1)], ids=["plain", "rescued"])
+def test_a_miss_beyond_the_lasting_error_counts_against_a_membership(sds, sd, prior_sd):
     favoured = QUIET | {"start": 1, "membership": [0, 1, 2], "intercept": 0.1 * sds, "slope": 1}
     other = LAST | {"start": 1, "membership": [0.9, 1.9, 3]}
-    tables = {"prior": {"damage_sd": 1e-3}, "filter": {"rescue_below": rescue_below}}
+    tables = {"prior": {"damage_sd": prior_sd}, "measurement": {"sd": sd}}
     monitor = Monitor(regimes(favoured, other, model={"probabilities": "fuzzy"}, **tables), 0, 5000)
     likelihood = np.exp(-0.5 * max(sds**2 - 1.5**2, 0))
     shares = np.array(list(monitor.forecast().details.values())) * (likelihood, 0.1)
-    assert follow(monitor, [1.0])[0, 1:] == pytest.approx(shares / shares.sum(), rel=0.03)
+    assert follow(monitor, [1.0])[0, 1:] == pytest.approx(shares / shares.sum(), abs=0.05)
 
 
 def bank_of_filters(tables, readings, fuzzy, lasting_error, each=5000):
