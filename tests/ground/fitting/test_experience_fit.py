@@ -8,9 +8,12 @@ from hums_pf.calibration import calibration_from_document
 from hums_pf.ground.evaluation import PRODUCT, Protocol, evaluate
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.fitting.experience import regression
+from hums_pf.ground.fitting.experience.blend import fit_blend
 from hums_pf.ground.fitting.experience.cases import Cases
 from hums_pf.ground.fitting.experience.columns import describe_column
+from hums_pf.prognosis.experience.cues import TIME_FLOOR
 from hums_pf.prognosis.experience.regression import ErrorRegression
+from hums_pf.prognosis.experience.warp import corrected_quantiles
 from tests.support.cli import jsonl, run_cli
 from tests.support.experience import COLUMNS, knee_fit, knee_fleet
 
@@ -86,6 +89,20 @@ def test_the_held_out_regression_is_that_of_a_refit_and_the_monitor_repeats_it(m
     assert [on_board.predict(row) for row in cues] == pytest.approx(
         kernel @ whole.weights / 2, abs=0.005
     )
+
+
+@pytest.mark.parametrize(("units", "student"), [(3, 3.182), (5, 2.571), (30, 2.042)])
+def test_the_interval_is_a_prediction_interval_with_a_degree_of_freedom_for_each_failure(
+    units, student
+):
+    unit = np.repeat(np.arange(units), 4)
+    ones = np.ones(unit.size)
+    law = np.tile([0.5, 0.7, 1.0, 1.4, 2.0], (unit.size, 1))
+    left = (1 + TIME_FLOOR) * np.exp(0.2 * (-1) ** np.arange(unit.size)) - TIME_FLOOR
+    cases = Cases(unit, ones > 0, np.empty((unit.size, 0)), law, left, 0 * ones, ones, ones / 4)
+    lowest, _, median, *_ = corrected_quantiles(law[0], 0, fit_blend(cases, 0 * ones, 0.95).spread)
+    reach = np.log((median + TIME_FLOOR) / (lowest + TIME_FLOOR))
+    assert reach == pytest.approx(0.2 * student * np.sqrt(1 + 1 / units), rel=0.005)
 
 
 def test_the_command_takes_several_columns_and_replay_finds_them_by_name(tmp_path):

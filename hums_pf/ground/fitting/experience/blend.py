@@ -39,10 +39,11 @@ def _spread(cases: Cases, held_out: Floats, level: float) -> float:
     """The errors' rms in units of sqrt(the law's sd), widened as a Student-t prediction interval.
 
     The root is a compromise: the law's own width says something of the blend's, but not all.
+    A failed unit counts as one degree of freedom, since the same units chose the blend.
     """
     scaled = (cases.law_error - held_out) / np.sqrt(cases.law_sd)
     rms = math.sqrt(np.average(scaled**2, weights=cases.weight * cases.failed))
     units = np.unique(cases.unit[cases.failed]).size
     tail = (1 + level) / 2
-    widening = math.sqrt(1 + 1 / units) * stdtrit(_TRIES_PER_UNIT * units, tail) / ndtri(tail)
+    widening = math.sqrt(1 + 1 / units) * stdtrit(units, tail) / ndtri(tail)
     return rounded(float(np.clip(rms * widening, *_SPREAD_LIMITS)), 3)
