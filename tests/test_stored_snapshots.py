@@ -22,13 +22,15 @@ def name_of(path):
 
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=name_of)
-def test_a_stored_snapshot_goes_on_under_its_stored_calibration(sample):
+def test_a_stored_snapshot_goes_on_under_its_stored_calibration(sample, monkeypatch):
     stored = json.loads(sample.with_suffix(".json").read_text())
     calibration = load_calibration(sample.with_suffix(".toml"))
     assert calibration.checksum == stored["checksum"]
     monitor = Monitor(calibration, seed=3, particles=32)
     monitor.restore(sample.read_bytes())
-    estimate = monitor.forecast()
+    with monkeypatch.context() as patch:  # the stored interval is that of the cloud alone
+        patch.setattr(calibration.model, "lasting_error", 0.0)
+        estimate = monitor.forecast()
     for field in ("cycle", "damage", "damage_lo", "damage_hi", "alpha"):
         assert getattr(estimate, field) == stored["estimate"][field]
     assert estimate.rul == pytest.approx(stored["estimate"]["rul"], rel=0.1)

@@ -10,6 +10,7 @@ from hums_pf.estimate import DamageBand
 from hums_pf.filtering.evidence import Evidence
 from hums_pf.filtering.particle_filter import ParticleFilter
 from hums_pf.kernels import keys
+from hums_pf.monitor.lasting_error import LastingError
 from hums_pf.monitor.position import Position
 from hums_pf.prognosis.alert import AlertLatch
 from hums_pf.prognosis.distribution import RulDistribution
@@ -28,7 +29,8 @@ class Outlook:
         self._load = calibration.load
         self._filter = particle_filter
         self._base_key = key
-        self.forecaster = Forecaster(calibration, particle_filter, key, self._lasting_error)
+        self._lasting_error = LastingError(particle_filter)
+        self.forecaster = Forecaster(calibration, particle_filter, key, self._lasting_error.sd)
         self._opinion = SecondOpinion(
             calibration, self.forecaster, particles, key + keys.SECOND_CLOUD
         )
@@ -43,6 +45,7 @@ class Outlook:
         self._position = position
         self._evidence = evidence
         self._load_average = load_average
+        self._lasting_error.start(position, evidence)
         self.latch = AlertLatch()
         self.forecaster.forget()
         if self.experience:
@@ -93,15 +96,6 @@ class Outlook:
     @property
     def _usage_since_origin(self) -> float:
         return self._evidence.clock.usage - self._position.origin_usage
-
-    def _lasting_error(self) -> float:
-        """The sd of an error in the damage that more readings do not average away. Two sds never
-        reach back past the damage last known, since damage does not heal."""
-        sds = self._calibration.model.lasting_error
-        if not sds or self._evidence.levels.accepted_age <= self._evidence.gauge.age:
-            return 0.0
-        grown = abs(self._filter.damage()[0] - self._position.origin)
-        return min(sds * self._filter.reading_error(), 0.5 * grown)
 
     def future_load(self) -> FutureLoad:
         return self._load_average.expected(self._load)
