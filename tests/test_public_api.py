@@ -13,7 +13,11 @@ from hums_pf.estimate import FLAGS
 from tests.support import public_api
 
 STORED = Path(__file__).parent / "stored/api"
-RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(STORED.glob("*.json"))}
+# A default of "the running release" was recorded as that release's number.
+RELEASES = {
+    path.stem: json.loads(path.read_text().replace(f"='{path.stem}'", f"='{__version__}'"))
+    for path in sorted(STORED.glob("*.json"))
+}
 NOT_PUBLIC = ":Calibration.__init__"  # its arguments are internal objects
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
