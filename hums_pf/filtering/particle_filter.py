@@ -156,9 +156,9 @@ class ParticleFilter:
         ends = [min(max(self.sensor.map.damage_of(end), low), high) for end in (feature, other)]
         return abs(ends[0] - ends[1])
 
-    def reading_error(self) -> float:
-        """The damage that one sd of a reading is worth."""
-        level = self.map.feature_of(self.damage()[0])
+    def reading_error(self, damage: float) -> float:
+        """What one sd of a reading is worth at this damage."""
+        level = self.map.feature_of(damage)
         return self.damage_between(level, level + self.sensor.noise(level) / self.sensor.gain())
 
     def snapshot(self) -> dict[str, Any]:

@@ -153,11 +153,12 @@ class ReadingScreen:
             return False
         if outlier:
             return self._evidence.levels.set_aside + 1 >= thresholds.DISPUTED_TO_ACT
-        if self.explanations.doubt <= thresholds.DOUBT_TO_ACT:
-            return False
-        if self._follows_drift or self._model.is_bayesian:
-            return self._follows_drift
-        return self._evidence.disputed.median() > self._model.lasting_error * sd
+        is_followed = self._follows_drift or self._leans_past_lasting_error(sd)
+        return is_followed and self.explanations.doubt > thresholds.DOUBT_TO_ACT
+
+    def _leans_past_lasting_error(self, sd: float) -> bool:
+        model = self._model
+        return not model.is_bayesian and self._evidence.disputed.median() > model.lasting_error * sd
 
     def _is_possible(self, reading: float) -> bool:
         return self.possible[0] <= reading <= self.possible[1]

@@ -18,5 +18,6 @@ class LastingError:
         sds = self._filter.model.lasting_error
         if not sds or self._evidence.levels.accepted_age <= self._evidence.gauge.age:
             return 0.0
-        grown = abs(self._filter.damage()[0] - self._position.origin)
-        return min(sds * self._filter.reading_error(), 0.5 * grown)
+        damage = self._filter.damage()[0]
+        grown = abs(damage - self._position.origin)
+        return min(sds * self._filter.reading_error(damage), 0.5 * grown)

@@ -12,7 +12,7 @@ import numpy as np
 
 from hums_pf import portable
 from hums_pf.kernels import keys
-from hums_pf.kernels.elementary import LN_2, exp2, log2
+from hums_pf.kernels.elementary import LOG2_E, exp2, log2
 from hums_pf.kernels.intrinsics import (
     at_least,
     at_most,
@@ -21,7 +21,7 @@ from hums_pf.kernels.intrinsics import (
     single_of,
     sum_of_products,
 )
-from hums_pf.kernels.jit import ZERO, Doubles, Singles, f32, f64, kernel
+from hums_pf.kernels.jit import HALF, ZERO, Doubles, Singles, f32, f64, kernel
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import weighted_moments
 from hums_pf.kernels.weights import INFINITY_BITS, add_log_likelihood
@@ -32,8 +32,7 @@ from hums_pf.smc.measurement import Measurement
 from hums_pf.smc.sensor import Sensor
 
 _LEAST_SHARE = 1e-30
-_FARTHEST_MISS = 1e6  # sds, so that the square is finite
-_BITS_PER_SQUARE = f32(0.5) / LN_2
+_FARTHEST_MISS = 1e6  # sds: the largest lasting error, which thus forgives every miss
 _MOST_BITS = f32(40)  # keeps some weight where no particle explains the reading
 # Rows without a reading still make the weights uneven, through the switches tried on them.
 _LEAST_EFFECTIVE = 1 / 3
@@ -82,7 +81,7 @@ def _discount_misses(miss: Doubles, lasting_error: float, weight: Singles, out: 
     for particle in range(miss.size):
         sds = f32(at_most(abs(miss[particle]), _FARTHEST_MISS))
         excess = at_least(sds * sds - forgiven, ZERO)
-        out[particle] = weight[particle] * exp2(-at_most(_BITS_PER_SQUARE * excess, _MOST_BITS))
+        out[particle] = weight[particle] * exp2(-at_most(HALF * LOG2_E * excess, _MOST_BITS))
 
 
 @kernel
