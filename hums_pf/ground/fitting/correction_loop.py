@@ -21,6 +21,7 @@ from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet, Run
 from hums_pf.support.arrays import Floats
+from hums_pf.support.display import counted
 
 _STEPS = 5  # the paper's
 _LEAST_ERRORS = 10
@@ -164,8 +165,8 @@ def _describe(
     draft.findings.append(
         f"Correction loop {table['loop']} acts on prediction errors above {table['threshold']:g} "
         f"({draft.document['units']['damage']}). The figures above are without it. Adding it, on "
-        f"{units} training units (in-sample): {change(0)}. After their pace was doubled or halved "
-        f"a third of the way through life: {change(1)}."
+        f"{counted(units, 'training unit')} (in-sample): {change(0)}. After the pace was doubled "
+        f"or halved a third of the way through life: {change(1)}."
     )
     if _cost(looped) > _cost(without):
         draft.warnings.append(

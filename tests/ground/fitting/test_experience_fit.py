@@ -1,5 +1,7 @@
 """Fitting [experience]. Every fleet here is simulated."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -32,6 +34,8 @@ def test_past_lives_and_a_condition_halve_the_laws_error_on_new_units():
     assert ours["log_error"] < 0.5 * plain["log_error"]
     assert ours["width"] < plain["width"]
     assert ours["coverage"] >= 0.88
+    (said,) = re.findall(r"ln RUL fell by ([\d.]+) %", " ".join(knee_fit().findings))
+    assert float(said) / 100 == pytest.approx(1 - ours["log_error"] / plain["log_error"], abs=0.15)
 
 
 def test_the_columns_that_help_are_kept_and_all_are_named():

@@ -116,6 +116,10 @@ def test_units_that_never_fail_slow_the_fitted_rate():
     assert result.calibration.document["model"]["rate"] == pytest.approx(1, rel=0.1)
 
 
+def test_a_single_unit_is_not_counted_in_the_plural():
+    assert ": 1 unit (1 failed)" in fit(make_fleet([straight("a", 1)], 20), "linear").findings[0]
+
+
 def test_with_no_failure_at_all_it_fits_and_warns_of_extrapolation():
     result = fit(make_fleet([straight(str(rate), rate) for rate in (0.9, 1, 1.1)], 100), "linear")
     assert any("extrapolated" in warning for warning in result.warnings)

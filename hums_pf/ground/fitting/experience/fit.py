@@ -60,7 +60,8 @@ def add_experience(draft: Draft, law: Calibration, fleet: Fleet, settings: Setti
     regression = fit_regression(cases, kept)
     blend = fit_blend(cases, regression.held_out, settings.level)
     law_error = cases.unit_errors(np.zeros(cases.unit.size)).sum()
-    if cases.unit_errors(blend.held_out).sum() > (1 - _LEAST_GAIN) * law_error:
+    blend_error = cases.unit_errors(blend.held_out).sum()
+    if blend_error >= (1 - _LEAST_GAIN) * law_error:
         draft.findings.append("Past lives predicted no better than the law, which stands alone.")
         _describe_columns(draft, offered, [])
         return
@@ -80,7 +81,7 @@ def add_experience(draft: Draft, law: Calibration, fleet: Fleet, settings: Setti
         table["spread_alone"] = max(alone.spread, blend.spread)
     used = [columns[at] for at in kept]
     _put_table(draft, table, used, lives, regression.as_written(blend.regression_weight))
-    _describe(draft, cases, blend, settings.level)
+    _describe(draft, cases, blend, settings.level, 1 - blend_error / law_error)
     _describe_columns(draft, offered, used)
 
 
@@ -133,7 +134,8 @@ def _put_table(
     draft.put("experience", table, note)
 
 
-def _describe(draft: Draft, cases: Cases, blend: Blend, level: float) -> None:
+def _describe(draft: Draft, cases: Cases, blend: Blend, level: float, gain: float) -> None:
+    """`gain` is the share by which the error of ln RUL fell."""
     corrected = np.array(
         [
             corrected_quantiles(law, shift, blend.spread)
@@ -154,8 +156,9 @@ def _describe(draft: Draft, cases: Cases, blend: Blend, level: float) -> None:
     draft.findings.append(
         f"Past lives correct the law's forecast, with weights of {law_weight:.2f} for the law, "
         f"{blend.similar_weight:.2f} for similar lives and {blend.regression_weight:.2f} for a "
-        f"regression on age, level and slopes. With each unit left out of them in turn, the RUL "
-        f"error went from {percent(before)} to {percent(after)} and the intervals held "
+        "regression on age, level and slopes. They are kept because, with each unit left out of "
+        f"them in turn, the error of ln RUL fell by {percent(gain)}. As a share of the life left, "
+        f"the error went from {percent(before)} to {percent(after)}, and the intervals held "
         f"{percent(held)}. They count age from a log's first row: start each log where these "
         "runs started."
     )

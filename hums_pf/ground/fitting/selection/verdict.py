@@ -9,7 +9,7 @@ from hums_pf.ground.fitting.selection.cross_validation import least_coverage
 from hums_pf.ground.fitting.selection.trials import Trial, per_unit
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Fleet
-from hums_pf.support.display import percent
+from hums_pf.support.display import counted, percent
 
 _LARGE_ERROR = 0.5
 _MUCH_BETTER = 0.8
@@ -29,9 +29,9 @@ def describe_trials(draft: Draft, trials: Sequence[Trial], widening: float, leve
     if widening > 1:
         draft.findings.append(f"Spreads were widened {widening:g} times to fit the held-out units.")
     draft.findings.append(
-        f"On {len(trials)} held-out units: mean RUL error {percent(error)}; the {percent(level)} "
-        f"intervals held {percent(held)} ({percent(late)} failed earlier) and were "
-        f"{percent(width)} of the life left wide. These units also chose the law and the "
+        f"On {counted(len(trials), 'held-out unit')}: mean RUL error {percent(error)}; the "
+        f"{percent(level)} intervals held {percent(held)} ({percent(late)} failed earlier) and "
+        f"were {percent(width)} of the life left wide. These units also chose the law and the "
         "widening; `hums-pf evaluate` gives independent figures."
     )
     if held < least_coverage(len(trials), level):

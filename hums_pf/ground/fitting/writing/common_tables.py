@@ -11,6 +11,7 @@ from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.fitting.writing.pace_table import put_pace
 from hums_pf.ground.runs import Run
+from hums_pf.support.display import counted
 
 _MAX_NAMED_UNITS = 200
 _STUCK_AFTER = 5
@@ -23,7 +24,8 @@ def start_draft(summary: FleetSummary, settings: Settings) -> Draft:
     source = PurePath(fleet.names.source).name
     failed = sum(fleet.end_of_life(run) is not None for run in fleet.runs)
     rows = sum(run.cycle.size for run in fleet.runs)
-    headline = f"Fitted to {source}: {len(fleet.runs)} units ({failed} failed), {rows:,} rows."
+    units = counted(len(fleet.runs), "unit")
+    headline = f"Fitted to {source}: {units} ({failed} failed), {rows:,} rows."
     draft = Draft(
         {"format": 1, "name": settings.name, "description": headline}, origin=summary.origin
     )
@@ -91,7 +93,7 @@ def put_hazard(draft: Draft, summary: FleetSummary, widening: float) -> None:
         lower = floor
         shape = "uniform"
         upper = max(finals.max() + np.ptp(finals) / finals.size, 2 * finals.mean() - lower)
-    note = f"From the final damage of the {finals.size} failed units."
+    note = f"From the final damage of the {counted(finals.size, 'failed unit')}."
     _put_zone(draft, summary, lower, upper, shape, note)
 
 
