@@ -12,6 +12,7 @@ from hums_pf.config.section import Section
 from hums_pf.models.alpha import Alpha, read_alpha
 from hums_pf.models.interface import Dynamics, Model, Scope
 from hums_pf.models.regimes.dynamics import RegimeDynamics
+from hums_pf.models.regimes.sensor import MOST_LASTING_ERROR
 from hums_pf.models.regimes.spec import RegimeSpec, can_recur, long_run_shares, typical_entries
 from hums_pf.models.regimes.table import read_regimes
 from hums_pf.smc.measurement import read_measurement
@@ -26,7 +27,8 @@ class Regimes(Model):
         fuzzy = table.choice("probabilities", ("likelihood", "fuzzy"), "likelihood") == "fuzzy"
         self.is_bayesian = not fuzzy
         least_membership = table.number("least_membership", 0.01, at_least=1e-6, at_most=1)
-        self.lasting_error = table.number("lasting_error", 1.5, at_least=0, at_most=1e6) * fuzzy
+        lasting_error = table.number("lasting_error", 1.5, at_least=0, at_most=MOST_LASTING_ERROR)
+        self.lasting_error = lasting_error * fuzzy
         self.regimes = read_regimes(table, read_measurement(root, scope.scale), fuzzy)
         mixing = table.number("mixing", 0.0, at_least=0, at_most=1) * (len(self.regimes) > 1)
         self.alpha = read_alpha(root)

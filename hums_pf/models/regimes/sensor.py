@@ -32,7 +32,7 @@ from hums_pf.smc.measurement import Measurement
 from hums_pf.smc.sensor import Sensor
 
 _LEAST_SHARE = 1e-30
-_FARTHEST_MISS = 1e6  # sds: the largest lasting error, which thus forgives every miss
+MOST_LASTING_ERROR = 1e6  # sds. Misses are capped at this too, so that it forgives them all
 _MOST_BITS = f32(40)  # keeps some weight where no particle explains the reading
 # Rows without a reading still make the weights uneven, through the switches tried on them.
 _LEAST_EFFECTIVE = 1 / 3
@@ -79,7 +79,7 @@ def _discount_misses(miss: Doubles, lasting_error: float, weight: Singles, out: 
     """The weights times a normal likelihood whose top is flat within the lasting error."""
     forgiven = f32(lasting_error * lasting_error)
     for particle in range(miss.size):
-        sds = f32(at_most(abs(miss[particle]), _FARTHEST_MISS))
+        sds = f32(at_most(abs(miss[particle]), MOST_LASTING_ERROR))
         excess = at_least(sds * sds - forgiven, ZERO)
         out[particle] = weight[particle] * exp2(-at_most(HALF * LOG2_E * excess, _MOST_BITS))
 
