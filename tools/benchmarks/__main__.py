@@ -10,6 +10,7 @@ import numba
 import numpy as np
 
 from hums_pf.calibration import shipped_names
+from tools.avx512 import numpy_without_avx512
 from tools.benchmarks import features, filtering, libraries, steadiness
 from tools.benchmarks.plain_numpy import PLAIN
 
@@ -24,11 +25,7 @@ _OTHER_PARTS = {
 
 def _restart_without_avx512() -> None:
     """Both compilers read these at import, so they need a new process."""
-    groups = np.show_config("dicts")["SIMD Extensions"]["found"]
-    wide = " ".join(group for group in groups if "512" in group or group == "X86_V4")
-    os.environ.update(
-        NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="", NPY_DISABLE_CPU_FEATURES=wide
-    )
+    os.environ.update(numpy_without_avx512(), NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="")
     arguments = [argument for argument in sys.argv[1:] if argument != "--avx2"]
     os.execv(sys.executable, [sys.executable, "-m", "tools.benchmarks", *arguments])
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hums_pf.ground.fitting.prepare import libm
 from hums_pf.ground.fitting.prepare.load_history import LoadHistory
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.runs import Fleet, Run
@@ -36,7 +37,7 @@ class LoadEffect:
     def _at_reference(self, run: Run) -> Run:
         relative = np.nan_to_num(run.load / self.reference, nan=1.0)
         features = run.features.copy()
-        features[:, 0] /= np.where(relative > 0, relative, np.nan) ** self.exponent
+        features[:, 0] /= libm.power(np.where(relative > 0, relative, np.nan), self.exponent)
         return replace(run, features=features)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from hums_pf.ground.fitting.prepare import libm
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
 from hums_pf.support.arrays import Floats
@@ -111,7 +112,7 @@ class PowerFit(Law):
         size = np.maximum(damage - self.summary.start + base, _FLOOR * base)
         # Pivoting near the middle of life keeps the level apart from the exponent.
         pivot = math.sqrt(base * (base + self.summary.span))
-        return np.asarray(self.typical + values[0] + exponent * np.log(size / pivot))
+        return np.asarray(self.typical + values[0] + exponent * libm.log(size / pivot))
 
     def table(self, values: Floats) -> dict[str, Any]:
         exponent, base = self.shape(values)

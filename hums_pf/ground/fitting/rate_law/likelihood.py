@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hums_pf.ground import kalman
+from hums_pf.ground.fitting.prepare import libm
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.load_history import LoadHistory
 from hums_pf.ground.fitting.prepare.map_fit import features_of
@@ -80,7 +81,7 @@ class Likelihood:
         self._ages = np.concatenate([run.cycle - run.cycle[0] for run in runs])
         self._steady_usage = self._usage(self._loads)
         inner = np.interp(np.linspace(0, 12, 241), np.arange(13), damage_bands(summary, 13))
-        reach = summary.span * np.geomspace(1e-3, 3, 40)
+        reach = summary.span * libm.exp(np.linspace(math.log(1e-3), math.log(3), 40))
         self._grid = np.unique(np.concatenate([inner[0] - reach, inner, inner[-1] + reach]))
 
     def _filter(
@@ -91,8 +92,9 @@ class Likelihood:
         usage = self._steady_usage
         if law.ageing or exponent is not None:
             pace = law.pace(values, self._ages - self._intervals, self._ages)
-            usage = self._usage(pace * self._loads ** (1.0 if exponent is None else exponent))
-        rate = np.exp(law.log_rate(values, self._grid).clip(law.typical - 25, law.typical + 25))
+            factors = self._loads if exponent is None else libm.power(self._loads, exponent)
+            usage = self._usage(pace * factors)
+        rate = libm.exp(law.log_rate(values, self._grid).clip(law.typical - 25, law.typical + 25))
         sensor = self.summary.sensor
         views = self._views
         curves = kalman.tabulate(

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hums_pf.ground.fitting.prepare import libm
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
 from hums_pf.ground.fitting.rate_law.assumed_noise import assumed_noise
@@ -32,7 +33,7 @@ _LEVEL_SD_UNDER_WANDER = 0.5
 # will show it to the filter again.
 _ONE_UNIT_DISCOUNT = 3.0
 _MOST_UNSEEN = 0.15  # of the way to failure
-_WAY = _BENDS[0] * np.expm1(np.linspace(-0.7, math.log1p(1.5 / _BENDS[0]), 32))
+_WAY = _BENDS[0] * (libm.exp(np.linspace(-0.7, math.log1p(1.5 / _BENDS[0]), 32)) - 1)
 
 
 class OpenFit(Law):
@@ -52,7 +53,7 @@ class OpenFit(Law):
         """Zero in the middle of what the runs show, which keeps the level apart from them."""
         middle = self._way(np.array(self.summary.furthest)) / 2
         sizes = _BENDS + np.maximum(way, _WAY[0])[..., None]
-        return np.asarray(np.log(sizes / (_BENDS + max(float(middle), 0.0))))
+        return libm.log(sizes / (_BENDS + max(float(middle), 0.0)))
 
     def _unseen(self) -> Floats:
         """How far each knot lies beyond the runs."""
@@ -60,7 +61,7 @@ class OpenFit(Law):
 
     def log_rate(self, values: Floats, damage: Floats) -> Floats:
         bends = self._bends(self._way(damage))
-        return np.asarray(self.typical + values[0] + bends @ (_BEND_MEANS + values[1:]))
+        return np.asarray(self.typical + values[0] + (bends * (_BEND_MEANS + values[1:])).sum(-1))
 
     def doubts(self, values: Floats) -> Floats:
         level_sd = _LEVEL_SD_UNDER_WANDER if self.assumed else _LEVEL_SD

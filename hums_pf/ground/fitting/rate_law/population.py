@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from hums_pf.ground.fitting.prepare import libm
 from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
 from hums_pf.ground.fitting.rate_law.fit import fit_laws
 from hums_pf.ground.fitting.rate_law.laws import Law
@@ -51,7 +52,7 @@ class PopulationFit(Law):
         turn, width, exponent = self.shape(values)
         ages = (since + np.outer((_NODES + 1) / 2, until - since)) / self.summary.life
         brackets = (width**2 + (ages - turn) ** 2) / (width**2 + (1 - turn) ** 2)
-        return np.asarray(_WEIGHTS @ brackets**exponent / 2)
+        return np.asarray((_WEIGHTS[:, None] * libm.power(brackets, exponent)).sum(axis=0) / 2)
 
     def table(self, values: Floats) -> dict[str, Any]:
         turn, width, exponent = self.shape(values)

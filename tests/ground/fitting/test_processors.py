@@ -1,11 +1,11 @@
 import pytest
 
-from tools.validation.blas import fit_under, newest_kernels
+from tools.validation.processors import fit_under, newest_kernels
 
-CASES = ["arima:gear", "auto:corrosion", "population:corrosion", "anfis:crack", "regimes:crack"]
+CASES = ["arima:gear", "auto:onset", "population:corrosion", "anfis:crack", "regimes:crack"]
 
 
-def test_every_fitter_gives_the_same_model_and_lives_under_two_blas_kernels():
+def test_every_fitter_gives_the_same_model_and_lives_on_two_kinds_of_processor():
     kernels = newest_kernels()
     if len(kernels) < 2:
         pytest.skip("needs an x86-64 processor with AVX, to have two kernels")

@@ -1,4 +1,4 @@
-"""Whether a fit depends on the BLAS kernel, which OpenBLAS picks to suit the processor."""
+"""Whether a fit depends on the code that OpenBLAS and NumPy pick to suit the processor."""
 
 import json
 import os
@@ -11,6 +11,7 @@ from typing import Any
 from hums_pf import HumsError
 from hums_pf.ground.evaluation.predictors import monitor_predictor
 from hums_pf.ground.fitting import fit
+from tools.avx512 import numpy_without_avx512
 from tools.validation.arima import simulated_gears
 from tools.validation.fleets import KINDS
 from tools.validation.markdown import percent, print_header, print_row
@@ -18,7 +19,7 @@ from tools.validation.markdown import percent, print_header, print_row
 # Each needs its own flag of the processor.
 _KERNELS = {"SkylakeX": "avx512vl", "Haswell": "avx2", "Sandybridge": "avx", "Nehalem": "sse4_2"}
 _MODELS = ("auto", "population", "arima", "anfis", "regimes")
-_FLEETS = ("gear", "crack", "gauged", "battery", "wear", "corrosion")
+_FLEETS = ("gear", "crack", "gauged", "battery", "wear", "corrosion", "onset")
 _TOLERANCE = 0.01
 
 
@@ -30,10 +31,11 @@ def newest_kernels() -> list[str]:
 
 
 def fit_under(kernel: str, cases: Sequence[str]) -> list[dict[str, Any]]:
-    """The outcome of each "model:fleet", fitted in a process that uses this kernel."""
+    """The outcome of each "model:fleet", fitted as on a processor that uses this BLAS kernel."""
+    narrower = {} if kernel == "SkylakeX" else numpy_without_avx512()
     done = subprocess.run(
-        [sys.executable, "-m", "tools.validation.blas", *cases],
-        env=os.environ | {"OPENBLAS_CORETYPE": kernel},
+        [sys.executable, "-m", "tools.validation.processors", *cases],
+        env=os.environ | narrower | {"OPENBLAS_CORETYPE": kernel},
         cwd=Path(__file__).parents[2],
         stdout=subprocess.PIPE,
         check=True,
@@ -43,7 +45,7 @@ def fit_under(kernel: str, cases: Sequence[str]) -> list[dict[str, Any]]:
 
 def _outcome(case: str) -> dict[str, Any]:
     model, kind = case.split(":")
-    training = simulated_gears(1, 1) if kind == "gear" else KINDS[kind].fleet(5, 1)
+    training = simulated_gears(1, 1) if kind == "gear" else KINDS[kind].fleet(6, 1)
     fresh = (simulated_gears(1, 2) if kind == "gear" else KINDS[kind].fleet(1, 2)).runs[0]
     calibration = fit(training, model).calibration
     rows = [fresh.cycle.size * quarter // 4 for quarter in (1, 2, 3)]
@@ -72,7 +74,7 @@ def run(data: Path) -> None:
         if change > _TOLERANCE or not same[0]:
             forked.append(case)
     if forked:
-        raise HumsError(f"these fits depend on the BLAS kernel: {', '.join(forked)}")
+        raise HumsError(f"these fits depend on the processor: {', '.join(forked)}")
 
 
 if __name__ == "__main__":
