@@ -54,10 +54,14 @@ def _cross_validated(folder: Path) -> None:
         print_row(name, *_error_and_coverage(ours), width, *together, f"{error}, {rival}", coverage)
 
 
-def _scores(fleet: Fleet) -> dict[str, dict[str, Any]]:
+def fixed_ages(fleet: Fleet) -> tuple[float, ...]:
     ends = [(run.cycle[0], fleet.end_of_life(run)) for run in fleet.runs]
     life = float(np.median([end - start for start, end in ends if end is not None]))
-    protocol = Protocol(folds=4, ages=tuple(life * age for age in _AGES), jobs=usable_cores())
+    return tuple(life * age for age in _AGES)
+
+
+def _scores(fleet: Fleet) -> dict[str, dict[str, Any]]:
+    protocol = Protocol(folds=4, ages=fixed_ages(fleet), jobs=usable_cores())
     return evaluate(fleet, refit=lambda others: fit(others).calibration, protocol=protocol).summary
 
 
