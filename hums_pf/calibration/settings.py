@@ -51,6 +51,7 @@ class Filter(ResamplingSettings):
     gate: float
     drift: bool
     stuck_after: int
+    max_retreat: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ def read_filter(root: Section) -> Filter:
         gate=table.number("gate", 6.0, at_least=2),
         drift=table.flag("drift", True),
         stuck_after=stuck_after,
+        max_retreat=table.number("max_retreat", 0.0, at_least=0),
     )
 
 

@@ -42,7 +42,8 @@ class ReadingScreen:
         offset_sd = (
             calibration.measurement.offset_sd if calibration.measurement.offset_cycles else 0.0
         )
-        self._wander = thresholds.SURE_SIGMAS * math.sqrt(2.0) * offset_sd
+        wander = thresholds.SURE_SIGMAS * math.sqrt(2.0) * offset_sd
+        self._max_retreat = max(wander, calibration.filter.max_retreat)
         self._gate = calibration.filter.gate
         self._stuck_after = calibration.filter.stuck_after
         self._follows_drift = calibration.filter.drift
@@ -203,7 +204,7 @@ class ReadingScreen:
             self._direction * reading,
             self._direction * (mean + gain * (reading - mean)),
             thresholds.SURE_SIGMAS * sd * math.sqrt(gain),
-            max(self._gate * (spread + sd), self._wander),
+            max(self._gate * (spread + sd), self._max_retreat),
             evidence.clock,
         )
         evidence.gauge.match()

@@ -1,7 +1,7 @@
 """Every fixed threshold that decides whether a reading or a gauge is believed, with its reason.
 
-Those that a calibration sets (`filter.gate`, `filter.stuck_after`) are in `calibration.settings`,
-and the priors of the rival explanations in `explanations`. A scale is the damage of a whole life.
+Those that a calibration sets, such as `filter.gate`, are in `calibration.settings`, and the priors
+of the rival explanations in `explanations`. A scale is the damage of a whole life.
 """
 
 # Sigmas for "surely": the 99.87 % quantile of a normal distribution.

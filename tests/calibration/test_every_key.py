@@ -364,6 +364,7 @@ DISTINCT = after([(0, 5.0)], distinct_lives, particles=2000)
 DRAWN_AT_LEAST_ONCE = 1 - 1 / math.e
 LEANING = [(cycle, 1 + 0.02 * cycle) for cycle in range(45)]
 FROZEN = [(cycle, 1.0) for cycle in range(12)]
+CREEPING = [(cycle, 4 - abs(cycle - 60) / 20) for cycle in range(120)]
 SPIKE = [*line(5), (5, 1.5)]
 FILTER = [
     Case("filter.particles", 50, lambda one: Monitor(one).rul_distribution().samples.size, 50),
@@ -388,6 +389,13 @@ FILTER = [
     Case("filter.gate", 3.0, first_row(SPIKE, lambda flags: "outlier" in flags), 5),
     Case("filter.drift", False, first_row(LEANING, lambda flags: "drift" in flags), -1),
     Case("filter.stuck_after", 8, first_row(FROZEN, lambda flags: "stuck" in flags), 7),
+    Case(
+        "filter.max_retreat",
+        4.0,
+        first_row(CREEPING, lambda flags: "damage_fell" in flags),
+        -1,
+        still(process={"sd": 0.1}, filter={"drift": False}),
+    ),
 ]
 
 

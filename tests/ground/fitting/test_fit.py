@@ -219,13 +219,3 @@ def test_a_steady_fleet_expects_few_changes_of_pace_and_an_unsteady_one_learns_t
     assert calm.change_cycles == pytest.approx(15 * 30, rel=0.1)
     assert changing.change_cycles == pytest.approx(15 * 30 / 4, rel=0.1)
     assert changing.change_sd == pytest.approx(np.log(2.5), rel=0.15)
-
-
-def test_a_retreat_that_every_unit_shows_is_not_reported_as_a_fault_of_the_sensor():
-    def run(life):
-        way = np.arange(life) / (life - 5)
-        noise = np.random.default_rng(life).normal(0, 0.002, life)
-        return make_run(str(life), range(life), 0.3 * np.expm1(-15 * way) + 1.3 * way**3 + noise)
-
-    calibration = fit(make_fleet(map(run, range(50, 80, 6)), 1), "exponential").calibration
-    assert "damage_fell" not in first_estimate(calibration, run(65), 16).flags

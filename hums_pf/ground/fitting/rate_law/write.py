@@ -14,7 +14,7 @@ from hums_pf.ground.fitting.selection.trials import Trial, per_unit
 from hums_pf.ground.fitting.writing import common_tables
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.fitting.writing.load_table import LOAD_NEVER_VARIED, put_load
-from hums_pf.ground.fitting.writing.retreats import allow_for_retreats
+from hums_pf.ground.fitting.writing.retreats import put_offset_for_retreats
 from hums_pf.support.display import percent
 
 _MAX_LOG_SD = 1.5
@@ -44,7 +44,7 @@ def write_draft(
     }:
         draft.put("process", kept, "Scatter of the growth itself, from one cycle to the next.")
     _put_sensor(draft, likelihood, fitted, between if summary.fleet.gauged else within)
-    allow_for_retreats(draft, summary)
+    put_offset_for_retreats(draft, summary)
     if fitted.law.assumed:
         allow_for_rising_noise(draft, summary)
     _put_hazard(draft, likelihood, fitted, widening, settings.level)

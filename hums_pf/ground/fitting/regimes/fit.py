@@ -36,6 +36,7 @@ from hums_pf.ground.fitting.selection.verdict import describe_trials
 from hums_pf.ground.fitting.writing.common_tables import small_fleet_factor
 from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
 from hums_pf.ground.fitting.writing.findings import warn_about_data
+from hums_pf.ground.fitting.writing.retreats import put_offset_for_retreats
 from hums_pf.ground.runs import Fleet
 
 _MOST_ASKED = 12
@@ -162,6 +163,7 @@ def _write(fitted: _Fitted, settings: Settings, rule: str, widening: float) -> D
     """The rate law's draft, with regimes in place of its growth."""
     draft = write_draft(fitted.likelihood, fitted.noises, settings, widening)
     draft.document.pop("process", None)
+    put_offset_for_retreats(draft, fitted.summary)  # which that noise no longer explains
     draft.comments = {
         key: note for key, note in draft.comments.items() if not key.startswith(("model", "alpha"))
     }

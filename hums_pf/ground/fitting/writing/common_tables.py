@@ -10,6 +10,7 @@ from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.fitting.writing.pace_table import put_pace
+from hums_pf.ground.fitting.writing.retreats import put_max_retreat
 from hums_pf.ground.runs import Run
 from hums_pf.support.display import counted
 
@@ -52,6 +53,7 @@ def start_draft(summary: FleetSummary, settings: Settings) -> Draft:
     note = "Resampling at every row thins out the particles; these keep the sampling error small."
     draft.put("filter.particles", 2000, note)
     draft.put("filter.rescue_below", 0.5)
+    put_max_retreat(draft, summary)
     put_pace(draft, summary)
     repeats = max(map(_longest_repeat, fleet.runs))
     if 2 * repeats > _STUCK_AFTER:

@@ -1,7 +1,7 @@
 """Readings that move towards health in ordinary lives, as a new cell's capacity does.
 
 Damage does not heal, so the Monitor would take such a retreat for a fault of the sensor, unless the
-calibration says that the sensor wanders that far.
+calibration allows for it.
 """
 
 import math
@@ -10,25 +10,40 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
-from hums_pf.ground.fitting.prepare.map_fit import damages_of
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.support.arrays import Floats
 
-_USUAL = 0.75  # a retreat is ordinary if a quarter of the units show it
-_FEWEST_UNITS = 4
-_EXPLAINED_SIGMAS = 4.0  # the sensor's noises give retreats of this many sds by themselves
+_USUAL = 0.75  # a retreat is ordinary if over a quarter of the units show it
+_EXPLAINED_SIGMAS = 4.0  # a noise gives retreats of this many sds by itself
+_ALLOWED_DEPTHS = 2.0  # since some units go back further than is usual
 _RETREAT_SIGMAS = 2.0  # in sds of the offset that is put in
 
 
-def allow_for_retreats(draft: Draft, summary: FleetSummary) -> None:
-    if len(summary.runs) < _FEWEST_UNITS:
+def put_max_retreat(draft: Draft, summary: FleetSummary) -> None:
+    """Keep ordinary retreats from being flagged, whatever the model."""
+    depth, _ = _usual_retreat(summary)
+    if depth <= _EXPLAINED_SIGMAS * summary.noise:
         return
-    retreats = [
-        _retreat(run.cycle, damages_of(summary.sensor, run.feature)) for run in summary.runs
-    ]
-    depth, cycles = sorted(retreats)[int(_USUAL * (len(retreats) - 1))]
-    depth *= summary.swing / summary.span
+    allowed = rounded(_ALLOWED_DEPTHS * depth, 2)
+    note = "The readings may creep this far back towards health before the sensor is suspected."
+    draft.put("filter.max_retreat", allowed, note)
+    seen = (
+        f"The readings went back towards health by {depth:.2g}. That was taken as ordinary, so "
+        f"the Monitor suspects the sensor of a slow fall only beyond {allowed:g}."
+    )
+    if len(summary.runs) > 1:
+        draft.findings.append(seen)
+    else:
+        draft.warnings.append(f"{seen} If it was a fault, remove those rows and fit again.")
+
+
+def put_offset_for_retreats(draft: Draft, summary: FleetSummary) -> None:
+    """Where the fitted noises cannot follow an ordinary retreat, let the sensor wander that far.
+
+    This also hides small faults of the sensor, so it is done only where it is needed.
+    """
+    depth, cycles = _usual_retreat(summary)
     measurement = draft.document["measurement"]
     process = draft.document.get("process", {}).get("sd", 0.0) * math.sqrt(cycles)
     noise = math.hypot(
@@ -43,11 +58,17 @@ def allow_for_retreats(draft: Draft, summary: FleetSummary) -> None:
         draft.put("measurement.offset_cycles", rounded(cycles))
 
 
-def _retreat(cycle: Floats, damage: Floats) -> tuple[float, float]:
-    """How far the smoothed damage fell below an earlier peak, and the cycles until it was back."""
-    read = np.isfinite(damage)
+def _usual_retreat(summary: FleetSummary) -> tuple[float, float]:
+    direction = summary.sensor.direction
+    retreats = sorted(_retreat(run.cycle, direction * run.feature) for run in summary.runs)
+    return retreats[int(_USUAL * (len(retreats) - 1))]
+
+
+def _retreat(cycle: Floats, level: Floats) -> tuple[float, float]:
+    """How far the smoothed level fell below an earlier peak, and the cycles until it was back."""
+    read = np.isfinite(level)
     cycle = cycle[read]
-    smooth = median_filter(damage[read], 5, mode="nearest")
+    smooth = median_filter(level[read], 5, mode="nearest")
     peaks = np.maximum.accumulate(smooth)
     deepest = int(np.argmax(peaks - smooth))
     below = cycle[peaks == peaks[deepest]]

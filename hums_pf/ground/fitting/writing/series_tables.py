@@ -11,6 +11,7 @@ from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing import common_tables
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.fitting.writing.load_table import LOAD_NEVER_VARIED, put_load
+from hums_pf.ground.fitting.writing.retreats import put_offset_for_retreats
 
 # Both stand in until there are enough units to show the spread.
 _GUESSED_SPREAD = 0.25
@@ -48,6 +49,7 @@ def put_reading_noise(draft: Draft, history: History, noise: float, last_rate: f
     if seen.fleet.gauged:
         return
     draft.put("measurement.sd", rounded(noise))
+    put_offset_for_retreats(draft, seen)
     matters = noise > min(0.01 * seen.life * last_rate, 0.03 * seen.span)
     if matters and seen.fleet.threshold is not None:
         common_tables.allow_for_noisy_crossing(draft, seen, noise, last_rate * seen.interval)
