@@ -51,7 +51,7 @@ class Filter(ResamplingSettings):
     gate: float
     drift: bool
     stuck_after: int
-    max_retreat: float = 0.0
+    max_retreat: float
 
 
 @dataclass(frozen=True)

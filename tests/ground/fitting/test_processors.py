@@ -2,7 +2,14 @@ import pytest
 
 from tools.validation.processors import fit_under, newest_kernels
 
-CASES = ["arima:gear", "auto:onset", "population:corrosion", "anfis:crack", "regimes:crack"]
+CASES = [
+    "arima:gear",
+    "auto:corrosion",
+    "auto:onset",
+    "population:corrosion",
+    "anfis:crack",
+    "regimes:crack",
+]
 
 
 def test_every_fitter_gives_the_same_model_and_lives_on_two_kinds_of_processor():

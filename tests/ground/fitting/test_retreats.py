@@ -6,6 +6,7 @@ import pytest
 from hums_pf import Monitor
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import make_fleet, make_run
+from tests.support.keys import after
 
 LIVES = range(50, 80, 6)
 
@@ -19,10 +20,8 @@ def unit(life, walk_sd=0.0, depth=0.3, sign=1):
 
 
 def fell(calibration, readings):
-    monitor = Monitor(calibration)
-    for cycle, reading in enumerate(readings):
-        monitor.observe(cycle, reading)
-    return "damage_fell" in monitor.forecast().flags
+    estimate = after(enumerate(readings), Monitor.forecast, calibration.particles)(calibration)
+    return "damage_fell" in estimate.flags
 
 
 @pytest.mark.parametrize("walk_sd", [0.0, 0.015])
