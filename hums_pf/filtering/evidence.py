@@ -18,7 +18,7 @@ class LifeClock:
     usage: float = 0.0
     dormant_cycles: float = 0.0
 
-    def advance(self, age: float, load_factor: float, *, dormant: bool) -> None:
+    def advance(self, age: float, load_factor: float, dormant: bool) -> None:
         self.usage += load_factor * (age - self.age)
         if dormant:
             self.dormant_cycles += age - self.age

@@ -21,8 +21,6 @@ _STEP_SD = 0.2  # of a whole life's rise
 _STALLS_PER_LIFE = 0.05
 # A cloud that has slowed down or stopped must be able to return to the law's own pace.
 _LEAST_RISE = 0.5
-# No rise and no noise is larger than this many lives' worth, which keeps the kernel finite.
-_LARGEST = 1e6
 
 
 class Rival(IntEnum):
@@ -60,15 +58,14 @@ class Explanations:
     ) -> None:
         """Take an innovation with this sd, `cycles` after the last."""
         per_unit = self._per_unit
-        sd = min(sd * per_unit, _LARGEST)
         self.doubt = weigh_rivals(
             self.beliefs,
             self._priors,
             residual * per_unit,
-            max(sd * sd, 1e-60),
+            sd * per_unit,
             gain,
-            min(rise * per_unit, _LARGEST),
-            min(law_rise * per_unit, _LARGEST),
+            rise * per_unit,
+            law_rise * per_unit,
             cycles * self._per_life,
         )
 

@@ -98,7 +98,7 @@ class ReadingScreen:
         expectation = self._filter.expect(reading)
         _, mean, spread, sd = expectation
         residual = self._direction * (reading - mean)
-        lowest, highest = self._filter.map.feature_range
+        lowest, highest = self._filter.sensor.map.feature_range
         flags = 0 if lowest - sd <= reading <= highest + sd else _BEYOND_MAP
 
         if abs(residual) > self._impossible and not self._is_possible(reading):
@@ -200,11 +200,12 @@ class ReadingScreen:
             return flags | _OUTLIER, reading, None
         _, mean, spread, sd = expectation
         gain = spread * spread / (spread * spread + sd * sd)
+        margin = self._gate * (spread + sd)
         evidence.levels.accept(
             self._direction * reading,
             self._direction * (mean + gain * (reading - mean)),
             thresholds.SURE_SIGMAS * sd * math.sqrt(gain),
-            max(self._gate * (spread + sd), self._max_retreat),
+            margin if margin > self._max_retreat else self._max_retreat,
             evidence.clock,
         )
         evidence.gauge.match()

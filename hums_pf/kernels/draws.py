@@ -12,6 +12,10 @@ from hums_pf.kernels.elementary import LN_2, cos_pi, exp2, log2, sin_pi
 from hums_pf.kernels.intrinsics import at_least, at_most, bits_of, hash32, single_of
 from hums_pf.kernels.jit import ONE, TWO, ZERO, Doubles, Scalar, Singles, f32, f64, inlined, kernel
 
+# The shapes of a course's noise, as a kernel takes them.
+MODEL_NOISE, EPANECHNIKOV_NOISE, NO_NOISE = range(3)
+NOISE_SHAPES = {"model": MODEL_NOISE, "epanechnikov": EPANECHNIKOV_NOISE, "none": NO_NOISE}
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SQRT_5 = f32(math.sqrt(5.0))
 # Beyond this a t is as good as Gaussian, and its float32 arithmetic would cancel.

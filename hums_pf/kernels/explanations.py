@@ -24,6 +24,8 @@ _WILD_SCALE = 0.3
 MEMORY = 0.1
 # Odds are capped, so that a few readings can always overturn them.
 _MOST_ODDS = 1e6
+# No rise and no noise is larger than this many lives' worth, which keeps the arithmetic finite.
+_LARGEST = 1e6
 _STUDENT_PEAK = 0.4555280277869932  # of Student's t with 7 degrees of freedom and unit variance
 
 
@@ -81,7 +83,7 @@ def weigh_rivals(
     beliefs: Doubles,
     priors: Doubles,
     residual: float,
-    variance: float,
+    sd: float,
     gain: float,
     rise: float,
     law_rise: float,
@@ -89,6 +91,10 @@ def weigh_rivals(
 ) -> float:
     """Take one innovation, of which the cloud takes the share `gain`. Since the last, `lives` have
     passed and the cloud has risen by `rise`. Returns the probability that some rival is right."""
+    sd = min(sd, _LARGEST)
+    variance = max(sd * sd, 1e-60)
+    rise = min(rise, _LARGEST)
+    law_rise = min(law_rise, _LARGEST)
     wild = _WILD_SHARE * _WILD_SCALE / (math.pi * (_WILD_SCALE * _WILD_SCALE + residual * residual))
     nominal = _student(residual, variance) + wild
     total = 0.0

@@ -14,6 +14,14 @@ import math
 
 import numpy as np
 
+from hums_pf.kernels.draws import (
+    EPANECHNIKOV_NOISE,
+    MODEL_NOISE,
+    NO_NOISE,
+    fill_epanechnikov,
+    fill_normal_pair,
+    fill_student,
+)
 from hums_pf.kernels.elementary import exp
 from hums_pf.kernels.intrinsics import at_least, at_most, fma, select
 from hums_pf.kernels.jit import (
@@ -40,7 +48,8 @@ WORK_ROWS = 12
 # Entries of the settings array.
 STEP, MIN_DAMAGE, MAX_DAMAGE, SCALE, LOG_ALPHA, MIN_LASTING, MAX_LASTING, WALK_SD = range(8)
 FADING_SD, FADING_PER_CYCLE, FADING_PER_DAMAGE, SD, RELATIVE_SD, GROWTH_SD, AGEING = range(8, 15)
-SETTINGS = 15
+DOF = 15
+SETTINGS = 16
 
 # In one stride a random walk may move this far, relative to its scale. The stride may last one
 # time constant of the fading part; less if that is measured in damage, which the part drives.
@@ -145,6 +154,27 @@ def plan_stride(
 
 
 @inlined
+def _draw(
+    settings: Doubles, work: Singles, span: Doubles, shape: int, bridges: bool, key: int
+) -> None:
+    """Fill the rows of draws, in this shape."""
+    dof = settings[DOF]
+    if shape == MODEL_NOISE:
+        if settings[WALK_SD] or not dof:
+            fill_normal_pair(work[DAMAGE_DRAW], work[WALK_DRAW], key)
+        if bridges:
+            fill_normal_pair(work[BRIDGE_DRAW], work[FADING_DRAW], key + 1)
+        if dof:
+            fill_student(work[DAMAGE_DRAW], dof, span, settings[STEP] or 1.0, key + 2)
+        return
+    for row in range(DAMAGE_DRAW, WORK_ROWS):
+        if shape == EPANECHNIKOV_NOISE:
+            fill_epanechnikov(work[row], key + row - DAMAGE_DRAW)
+        else:
+            work[row].fill(0.0)
+
+
+@inlined
 def _share_lost(fades: Scalar) -> tuple[Scalar, Scalar]:
     """1 - exp(-fades), and for few fades the series s that makes it fades * (1 + s * fades)."""
     series = fma(fma(fma(f32(1 / 120), fades, -1 / 24), fades, 1 / 6), fades, -0.5)
@@ -228,12 +258,14 @@ def take_stride(
     left: Doubles,
     spread: Singles,
     bend: Singles,
-    noisy: bool,
+    shape: int,
+    key: int,
 ) -> int:
     """Move every particle by its `span`, and fill in `spread` and `bend` as a Course has them.
 
-    Returns how many particles have cycles left.
+    `shape` is that of the noise. Returns how many particles have cycles left.
     """
+    _draw(settings, work, span, shape, settings[FADING_SD] > 0.0 or settings[WALK_SD] > 0.0, key)
     if settings[FADING_SD] > 0.0:
         _fade(state, settings, work, load, span)
     _walk(state, settings, work, span)
@@ -275,13 +307,20 @@ def take_stride(
         square = fma(start + rise, start + rise, f32(1 / 3) * rise * rise)
         variance = fma(fma(fixed, fixed, square), cycles, per_growth * growth)
         noise = f32(scale) * gain * math.sqrt(at_most(variance, 1e12))
-        noise = select(noisy & (usage > ZERO), noise, ZERO)
+        noise = select((shape != NO_NOISE) & (usage > ZERO), noise, ZERO)
         spread[particle] = noise
         moved = damage[particle] + f64(fma(noise, draw[particle], growth))
         damage[particle] = at_most(at_least(moved, low), high)
         left[particle] -= span[particle]
         travelling += np.int32(left[particle] > 0.0)
     return int(travelling)
+
+
+@inlined
+def _faded(fading: Scalar, fades: Scalar, sd: Scalar, draw: Scalar) -> Scalar:
+    lost = _share_lost(at_most(fades, 1e9))[0]
+    renewed = sd * math.sqrt(lost * (TWO - lost)) * draw
+    return fading + f64(renewed - lost * f32(fading))
 
 
 @inlined
@@ -295,16 +334,31 @@ def _fade_one_step(
     sd = f32(settings[FADING_SD])
     by_time = f32(settings[FADING_PER_CYCLE] * cycles)
     per_damage = f32(settings[FADING_PER_DAMAGE])
-    for particle in range(rate.size):
-        growth = at_most(alpha[particle] * usage * rate[particle], _MOST_GROWTH)
-        lost = _share_lost(at_most(fma(per_damage, growth, by_time), 1e9))[0]
-        renewed = sd * math.sqrt(lost * (TWO - lost)) * draw[particle]
-        fading[particle] += f64(renewed - lost * f32(fading[particle]))
+    if per_damage:
+        for particle in range(rate.size):
+            growth = at_most(alpha[particle] * usage * rate[particle], _MOST_GROWTH)
+            fades = fma(per_damage, growth, by_time)
+            fading[particle] = _faded(fading[particle], fades, sd, draw[particle])
+    else:  # all fade alike, which the compiler then works out once
+        for particle in range(rate.size):
+            fading[particle] = _faded(fading[particle], by_time, sd, draw[particle])
 
 
 @kernel
-def take_step(state: Doubles, settings: Doubles, work: Singles, load: float, cycles: float) -> None:
+def take_step(
+    state: Doubles,
+    settings: Doubles,
+    work: Singles,
+    load: float,
+    cycles: float,
+    span: Doubles,
+    shape: int,
+    key: int,
+) -> None:
     """One step of a difference equation: the common case, which needs no plan and no midpoint."""
+    if settings[DOF]:
+        span.fill(cycles)
+    _draw(settings, work, span, shape, settings[FADING_SD] > 0.0, key)
     damage = state[DAMAGE]
     lasting = state[LASTING]
     rate = work[RATE]

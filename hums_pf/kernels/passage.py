@@ -160,8 +160,14 @@ def _share_of_time(share: Scalar, bend: Scalar) -> Scalar:
 def finish_passage(record: Singles, key: int, life: Doubles) -> None:
     """Add the time into the crossing stride (Michael, Schucany and Haas's inverse Gaussian).
 
-    With no noise this is interpolation. `record` and `life` are those of one zone.
+    With no noise this is interpolation.
     """
+    for zone in range(record.shape[0]):
+        _finish_zone(record[zone], key, life[zone])
+
+
+@inlined
+def _finish_zone(record: Singles, key: int, life: Doubles) -> None:
     radii = stream(key, 0)
     angles = stream(key, 1)
     coins = stream(key + 1, 0)

@@ -103,7 +103,11 @@ def gather(source: Doubles, ancestors: Indices, out: Doubles) -> None:
 
 
 @kernel
-def even_out(neg_log_weight: Singles, weight: Singles) -> None:
+def copy_evenly(
+    source: Doubles, ancestors: Indices, out: Doubles, neg_log_weight: Singles, weight: Singles
+) -> None:
+    """Copy the chosen particles, and give the copies equal weights."""
+    gather(source, ancestors, out)
     for particle in range(weight.size):
         neg_log_weight[particle] = 0.0
         weight[particle] = 1.0

@@ -22,6 +22,22 @@ _LIGHTEST = -40.0
 
 
 @kernel
+def apply_line(
+    predicted: Doubles, state: Doubles, pivot: float, gain_row: int, level: float, offset_row: int
+) -> None:
+    """Turn each prediction about `pivot` by its gain, which takes the pivot to `level`, and add
+    its offset. Both are rows of the state; row 0 stands for none."""
+    if gain_row:
+        gain = state[gain_row]
+        for particle in range(predicted.size):
+            predicted[particle] = (predicted[particle] - pivot) * gain[particle] + level
+    if offset_row:
+        offset = state[offset_row]
+        for particle in range(predicted.size):
+            predicted[particle] += offset[particle]
+
+
+@kernel
 def predicted_moments(
     predicted: Doubles, weight: Singles, total: float, unit: float, scratch: Singles
 ) -> tuple[float, float]:
@@ -79,6 +95,21 @@ def normalise(neg_log_weight: Singles, weight: Singles) -> tuple[float, float]:
         weight[particle] = select(-shifted > _LIGHTEST, exp2(at_least(-shifted, _LIGHTEST)), ZERO)
     total = sum_of_products((weight,))
     return total, total * total / sum_of_products((weight, weight))
+
+
+@kernel
+def reweigh(
+    predicted: Doubles,
+    reading: float,
+    sd: float,
+    dof: float,
+    neg_log_weight: Singles,
+    out: Singles,
+    weight: Singles,
+) -> tuple[float, float]:
+    """Bayes' rule into `out` and `weight`. Returns what `normalise` does."""
+    add_log_likelihood(predicted, reading, sd, dof, neg_log_weight, out)
+    return normalise(out, weight)
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from hums_pf import portable
 from hums_pf.config.section import Section
 from hums_pf.kernels import growth
-from hums_pf.kernels.draws import fill_epanechnikov, fill_normal_pair, fill_student
+from hums_pf.kernels.draws import NOISE_SHAPES
 from hums_pf.kernels.jit import Doubles, Singles
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import weighted_moments
@@ -99,6 +99,7 @@ def _kernel_settings(model: RateModel) -> Doubles:
         growth.RELATIVE_SD: process.relative_sd,
         growth.GROWTH_SD: process.growth_sd,
         growth.AGEING: model.ageing,
+        growth.DOF: process.dof,
     }.items():
         settings[entry] = value
     return settings
@@ -109,7 +110,6 @@ class RateDynamics(Dynamics):
         super().__init__(model)
         self._model = model
         self._settings = _kernel_settings(model)
-        self._fades = model.alpha.fading_sd > 0
         self._single_step = 0.0 if model.ageing else model.step
         self._work = singles(growth.WORK_ROWS, particles)
         self._row = list(self._work)
@@ -119,7 +119,7 @@ class RateDynamics(Dynamics):
         self._alpha = AlphaRows(
             model.alpha, growth.LASTING, _lasting_limits(model.alpha), self._scratch
         )
-        self.rows = 3 if self._fades else 2
+        self.rows = 3 if model.alpha.fading_sd else 2
         self.walk_sd = model.alpha.walk_sd
 
     def start(self, state: Doubles, key: int) -> None:
@@ -133,11 +133,12 @@ class RateDynamics(Dynamics):
             super().advance(course, load_factor, key)
             return
         self._settings[growth.WALK_SD] = self.walk_sd
-        self.fill_rate(course.state, course.state[0], self._row[growth.RATE])
-        if self._model.process.dof:
-            course.span.fill(course.length)
-        self._draw(course, key, bridges=self._fades)
-        growth.take_step(course.state, self._settings, self._work, load_factor, course.length)
+        state = course.state
+        self.fill_rate(state, state[0], self._row[growth.RATE])
+        shape = NOISE_SHAPES[course.noise]
+        growth.take_step(
+            state, self._settings, self._work, load_factor, course.length, course.span, shape, key
+        )
 
     def stride(self, course: Course, index: int, key: int) -> int:
         model = self._model
@@ -149,7 +150,8 @@ class RateDynamics(Dynamics):
         self.fill_rate(course.state, point, row[growth.RATE])
         model.fill_reach(point, row[growth.REACH])
         spare = self.most_strides(course) - 1 - index
-        shortest = course.length * _SHORTEST[-1 - min(spare, _STRIDES - 1)] if spare else math.inf
+        share = _SHORTEST[-1 - spare] if spare < _STRIDES else _SHORTEST[0]
+        shortest = course.length * share if spare else math.inf
         growth.plan_stride(
             course.state,
             self._settings,
@@ -165,7 +167,6 @@ class RateDynamics(Dynamics):
             self._midpoint,
         )
         self.fill_rate(course.state, self._midpoint, row[growth.MID_RATE])
-        self._draw(course, key, bridges=self._fades or self.walk_sd > 0)
         return growth.take_stride(
             course.state,
             self._settings,
@@ -175,29 +176,13 @@ class RateDynamics(Dynamics):
             course.left,
             course.spread,
             course.bend,
-            course.noise != "none",
+            NOISE_SHAPES[course.noise],
+            key,
         )
 
     def fill_rate(self, state: Doubles, point: Doubles, rate: Singles) -> None:
         """The law at each particle's `point`. A subclass may let it depend on the state too."""
         self._model.fill_rate(point, rate, self._scratch)
-
-    def _draw(self, course: Course, key: int, *, bridges: bool) -> None:
-        row = self._row
-        dof = self._model.process.dof
-        if course.noise == "model":
-            if self.walk_sd or not dof:
-                fill_normal_pair(row[growth.DAMAGE_DRAW], row[growth.WALK_DRAW], key)
-            if bridges:
-                fill_normal_pair(row[growth.BRIDGE_DRAW], row[growth.FADING_DRAW], key + 1)
-            if dof:
-                step = self._model.step or 1.0
-                fill_student(row[growth.DAMAGE_DRAW], dof, course.span, step, key + 2)
-        elif course.noise == "epanechnikov":
-            for offset, draws in enumerate(row[growth.DAMAGE_DRAW :]):
-                fill_epanechnikov(draws, key + offset)
-        else:
-            self._work[growth.DAMAGE_DRAW :].fill(0.0)
 
     def confine(self, state: Doubles) -> None:
         super().confine(state)

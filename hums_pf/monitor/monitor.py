@@ -42,6 +42,7 @@ from hums_pf.smc.measurement import MeasurementMap
 
 # A probability that rests on 10 particles scatters by about a third of itself between seeds.
 _PARTICLES_PER_RISK = 10
+_PLAIN = (float, int)
 _NO_PROGNOSIS = ZoneEstimate(None, None, None, None, None, None, None, None)
 
 
@@ -123,7 +124,8 @@ class Monitor:
         in the estimate. A row that cannot be placed raises InputError and changes nothing.
         """
         event = None if event is None else checked_event(event)  # `check` does not return it
-        self._tracker.take_row(*self.check(cycle, feature, load, gauge, event), event)
+        cycle, values, load, gauge = self.check(cycle, feature, load, gauge, event)
+        self._tracker.take_row(cycle, values, load, gauge, event)
 
     def check(
         self,
@@ -134,7 +136,7 @@ class Monitor:
         event: str | None = None,
     ) -> tuple[float, tuple[float, ...], float | None, float | None]:
         """The row as plain floats; raises whatever `observe` would, and changes nothing."""
-        is_plain = type(cycle) in (int, float) and abs(cycle) <= MAX_MAGNITUDE  # the quick way
+        is_plain = type(cycle) in _PLAIN and abs(cycle) <= MAX_MAGNITUDE  # the quick way
         cycle = float(cycle) if is_plain else within("cycle", cycle, -MAX_MAGNITUDE)
         is_plain = isinstance(feature, float)
         values = (float(feature),) if is_plain else feature_values(feature, self._columns)  # type: ignore[arg-type]

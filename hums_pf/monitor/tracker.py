@@ -98,14 +98,14 @@ class Tracker:
             flags |= self._repair(key)
 
         if is_new_cycle and load is not None:
-            was_waiting = self.waiting
-            scale = self._calibration.measurement.load_scale(load)
             front_end = self._front_end
+            was_waiting = front_end is not None and front_end.waiting
+            scale = self._calibration.measurement.load_scale(load)
             as_read = (
                 front_end.feed(values, scale, self._screen.possible) if front_end else values[0]
             )
             feature = math.nan if as_read is None else as_read / scale
-            if not -math.inf < feature < math.inf:
+            if not math.isfinite(feature):
                 flags |= self._why_unusable(values)
             elif stuck := self._screen.check_stuck(as_read or 0.0, load):
                 flags |= stuck
@@ -152,7 +152,7 @@ class Tracker:
         factor = self._last_load[1]
         if logged or self._load_average.weight:
             self._load_average.add(factor, cycles, self._load.memory)
-        if not cycles or self.waiting:
+        if not cycles or (self._front_end and self.waiting):
             position.began = cycle
             return 0
         age = clock.growing_age
@@ -164,7 +164,7 @@ class Tracker:
             self._loop.advance(age, cycles, 0.0 if dormant else factor, key)
         if self._experience:
             self._experience.advance(cycles * factor)
-        clock.advance(cycle - position.began, factor, dormant=dormant)
+        clock.advance(cycle - position.began, factor, dormant)
         accepted_at = self._evidence.levels.accepted_age
         unread = clock.age - accepted_at if accepted_at > 0.0 else clock.age
         return (0 if factor else _ZERO_LOAD) | (_GAP if unread > self._gap else 0)

@@ -87,6 +87,8 @@ class Forecaster:
             self._find_lives(age, load, key, horizon)
             self._lives_are_for = (age, load, key, horizon)
         self._results[:] = self._lives[zone]
+        self.allow_for_changes(self._results, horizon)
+        self._results.sort()
         return RulDistribution(self._results, horizon)
 
     def forget(self) -> None:
@@ -100,11 +102,6 @@ class Forecaster:
             self._lives[:, block] = self._live_through(
                 spells, age, self.critical[:, block], block_key
             )
-        for lives in self._lives:
-            self.allow_for_changes(lives)
-            lives.sort()
-            if self._changes:
-                lives[lives.searchsorted(horizon, side="right") :] = math.inf
 
     def lives_of_new_units(
         self, critical: Doubles, load: FutureLoad, key: int, longest: float, lives: Doubles
@@ -121,9 +118,9 @@ class Forecaster:
             self._dynamics.confine(self.course.state)
             lives[:, block] = self._live_through(spells, 0.0, critical[:, block], block_key)
 
-    def allow_for_changes(self, lives: Doubles) -> None:
+    def allow_for_changes(self, lives: Doubles, horizon: float = math.inf) -> None:
         if self._changes:
-            self._changes.shorten(lives)
+            self._changes.shorten(lives, horizon)
 
     def damage_now(self, key: int) -> tuple[float, float, float]:
         """The mean, and the interval."""
@@ -231,8 +228,11 @@ class Forecaster:
         damage = self._damage
         critical = self._block_critical
         horizon = course.length
-        results = (course.left, lives, self._record, self._scratch)
-        travelling = passage.begin_passage(damage, critical, horizon, *results)
+        record = self._record
+        scratch = self._scratch
+        travelling = passage.begin_passage(
+            damage, critical, horizon, course.left, lives, record, scratch
+        )
         for index in range(self._dynamics.most_strides(course)):
             if not (travelling or course.exhaustive):
                 break
@@ -247,7 +247,9 @@ class Forecaster:
                 course.bend,
                 horizon,
                 last_key,
-                *results,
+                course.left,
+                lives,
+                record,
+                scratch,
             )
-        for record, life in zip(self._record, lives, strict=True):
-            passage.finish_passage(record, key + keys.CROSSING, life)
+        passage.finish_passage(record, key + keys.CROSSING, lives)

@@ -5,15 +5,26 @@ particle meets one change, after an exponential wait. Only the changes that spee
 counted: no decision should rest on a crack that may slow down.
 """
 
+import math
+
 import numpy as np
 
 from hums_pf.calibration.pace import Pace
 from hums_pf.kernels import keys
 from hums_pf.kernels.draws import fill_lognormal, fill_normal_pair
-from hums_pf.kernels.jit import Doubles, Singles
+from hums_pf.kernels.intrinsics import at_most, select
+from hums_pf.kernels.jit import Doubles, Singles, kernel
 from hums_pf.kernels.memory import doubles, singles
 
 MOST_SPEED_UP = 4.0
+
+
+@kernel
+def _shorten(wait: Doubles, speed: Doubles, horizon: float, lives: Doubles) -> None:
+    for particle in range(lives.size):
+        changed = (lives[particle] - wait[particle]) / speed[particle] + wait[particle]
+        life = at_most(changed, lives[particle])
+        lives[particle] = select(life > horizon, math.inf, life)
 
 
 class PaceChanges:
@@ -26,11 +37,9 @@ class PaceChanges:
         self._speed = np.clip(first.astype(np.float64), 1.0, MOST_SPEED_UP)
         self._scratch = doubles(particles)
 
-    def shorten(self, lives: Doubles) -> None:
-        changed = np.subtract(lives, self._wait, out=self._scratch)
-        changed /= self._speed
-        changed += self._wait
-        np.minimum(lives, changed, out=lives)
+    def shorten(self, lives: Doubles, horizon: float) -> None:
+        """A life that still ends beyond the horizon becomes infinite."""
+        _shorten(self._wait, self._speed, horizon, lives)
 
     def hasten(self, load: Singles, block: slice, start: float, cycles: float) -> None:
         """Raise the load factors by the mean speed over `cycles` from `start`."""

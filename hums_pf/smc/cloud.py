@@ -13,7 +13,7 @@ from hums_pf.kernels.jit import Doubles, Indices, Singles
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import moments, stretch, weighted_moments
 from hums_pf.kernels.rejuvenation import innovate, jitter, regress
-from hums_pf.kernels.weights import add_log_likelihood, normalise
+from hums_pf.kernels.weights import normalise, reweigh
 
 # The predicted readings, their weighted mean and sd, and the sd of the reading's noise.
 Expectation = tuple[Doubles, float, float, float]
@@ -121,8 +121,10 @@ class Cloud:
         """
         predicted, mean, spread, sd = expectation
         if not self.too_precise(spread, sd):
-            add_log_likelihood(predicted, reading, sd, dof, self.neg_log_weight, self._trial)
-            if self._accept_trial():
+            total, effective = reweigh(
+                predicted, reading, sd, dof, self.neg_log_weight, self._trial, self.weight
+            )
+            if self._accept_trial(total, effective):
                 return False
         self.tempered_enkf_update(predict, reading, sd, reading - mean, spread, key)
         return True
@@ -133,7 +135,7 @@ class Cloud:
     def try_weights(self, neg_log_weight: Singles) -> bool:
         """Take these weights, unless they would leave too few effective particles."""
         self._trial[:] = neg_log_weight
-        if self._accept_trial():
+        if self._accept_trial(*normalise(self._trial, self.weight)):
             return True
         normalise(self.neg_log_weight, self.weight)  # the trial overwrote `weight`
         return False
@@ -144,8 +146,7 @@ class Cloud:
         self.total_weight, self.effective = normalise(self.neg_log_weight, self.weight)
         return self.effective
 
-    def _accept_trial(self) -> bool:
-        total, effective = normalise(self._trial, self.weight)
+    def _accept_trial(self, total: float, effective: float) -> bool:
         if effective < self._rescue_below:
             return False
         self.neg_log_weight, self._trial = self._trial, self.neg_log_weight
@@ -172,8 +173,9 @@ class Cloud:
         surprise = abs(innovation) * spread / math.sqrt(spread * spread + sd * sd)
         tempered_sd = max(spread, surprise, 2 * sd)
         log_weights = self.neg_log_weight
-        add_log_likelihood(predict(self.state), reading, tempered_sd, 0.0, log_weights, log_weights)
-        self.total_weight, self.effective = normalise(log_weights, self.weight)
+        self.total_weight, self.effective = reweigh(
+            predict(self.state), reading, tempered_sd, 0.0, log_weights, log_weights, self.weight
+        )
         self.resample(key)
         rest = 1.0 - (sd / tempered_sd) * (sd / tempered_sd)  # the power of the likelihood left
         for stage in range(_MOST_STAGES):
@@ -201,19 +203,25 @@ class Cloud:
         old = self.state
         new = self._spare
         self._choose_ancestors(self.weight, key, self._ancestors, self._shares)
-        resampling.gather(old, self._ancestors, new)
-        if self._jitter and (not self._every_row or key // keys.PER_ROW % ROWS_PER_JITTER == 0):
-            jitter_key = key + keys.JITTER
-            for row in self._smooth_rows:
-                mean, sd = self.moments(old[row])
-                sd *= self._inflation(row, sd, _UPDATES_PER_JITTER if self._every_row else 1)
-                jitter(new[row], mean, sd, self._jitter, jitter_key, self.scratch, self._trial)
-            self._confine(new)
+        due = self._jitter and (not self._every_row or key // keys.PER_ROW % ROWS_PER_JITTER == 0)
+        weighted = self._smooth_moments() if due else None
+        resampling.copy_evenly(old, self._ancestors, new, self.neg_log_weight, self.weight)
         self.state = new
         self._spare = old
-        resampling.even_out(self.neg_log_weight, self.weight)
         self.total_weight = float(self.size)
         self.degenerate = False
+        if weighted is not None:
+            self._jitter_copies(weighted, key + keys.JITTER)
+
+    def _smooth_moments(self) -> list[tuple[float, float]]:
+        return [self.moments(self.state[row]) for row in self._smooth_rows]
+
+    def _jitter_copies(self, weighted: list[tuple[float, float]], key: int) -> None:
+        """Each smooth row is left with the mean and sd that it had before resampling."""
+        for row, (mean, sd) in zip(self._smooth_rows, weighted, strict=True):
+            sd *= self._inflation(row, sd, _UPDATES_PER_JITTER if self._every_row else 1)
+            jitter(self.state[row], mean, sd, self._jitter, key, self.scratch, self._trial)
+        self._confine(self.state)
 
     def even_sample(self, key: int) -> Indices:
         """Particles that stand for the cloud with equal weights. The array is only lent."""

@@ -14,7 +14,7 @@ from hums_pf.kernels.draws import add_normal, fill_lognormal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
 from hums_pf.kernels.moments import clamp, stretch
-from hums_pf.kernels.weights import update_offsets
+from hums_pf.kernels.weights import apply_line, update_offsets
 from hums_pf.smc.cloud import Cloud, Expectation
 from hums_pf.smc.measurement import Measurement, MeasurementMap
 
@@ -48,7 +48,8 @@ class Sensor:
         )
         self._sd = math.sqrt(self._variance)
         self._predicted = doubles(particles)
-        self._last_fade = (0.0, 1.0)  # cycles between rows, and the share of the offset they keep
+        # Cycles between rows, the share of the offset that they keep, and the sd that they renew.
+        self._last_fade = (0.0, 1.0, 0.0)
         self._level_row = first_row + self.rows
         self._changed_gain_row = self._level_row + 1
         self.offset_variance = 0.0
@@ -107,9 +108,10 @@ class Sensor:
         state = self._cloud.state
         if self._offset_row and self._measurement.offset_cycles:
             if cycles != self._last_fade[0]:
-                self._last_fade = (cycles, portable.exp(-cycles / self._measurement.offset_cycles))
-            kept = self._last_fade[1]
-            renewed = self._measurement.offset_sd * math.sqrt(max(1.0 - kept * kept, 0.0))
+                kept = portable.exp(-cycles / self._measurement.offset_cycles)
+                renewed = self._measurement.offset_sd * math.sqrt(max(1.0 - kept * kept, 0.0))
+                self._last_fade = (cycles, kept, renewed)
+            _, kept, renewed = self._last_fade
             stretch(state[self._offset_row], 0.0, kept)
             self.offset_variance *= kept * kept
             self._renew_offset(renewed, key)
@@ -126,16 +128,11 @@ class Sensor:
             return state[0]  # type: ignore[no-any-return]
         predicted = self._predicted
         self._fill_typical(state, predicted)
-        if self._gain_row:
-            predicted -= self._pivot
-            predicted *= state[self._gain_row]
-            predicted += self._pivot
-        if self._offset_row:
-            predicted += state[self._offset_row]
+        if self.rows:
+            apply_line(predicted, state, self._pivot, self._gain_row, self._pivot, self._offset_row)
         if self.rebased:
-            predicted -= self.pivot_level
-            predicted *= state[self._changed_gain_row]
-            predicted += state[self._level_row]
+            gain_row = self._changed_gain_row
+            apply_line(predicted, state, self.pivot_level, gain_row, 0.0, self._level_row)
         return predicted
 
     def noise(self, level: float) -> float:

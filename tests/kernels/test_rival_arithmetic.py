@@ -48,5 +48,5 @@ def test_the_probability_that_a_rival_is_right(rise, lives):
     row = (0.01**2, 0.3, rise, 0.01, lives)
     odds = np.sum([list(odds_in_matrices(prior, residuals, *row)) for prior in PRIORS], axis=0)
     beliefs = np.zeros((len(PRIORS), BELIEF_COLUMNS))
-    found = [weigh_rivals(beliefs, PRIORS, residual, *row) for residual in residuals]
+    found = [weigh_rivals(beliefs, PRIORS, residual, 0.01, *row[1:]) for residual in residuals]
     assert found == pytest.approx(odds / (1 + odds), rel=1e-9)

@@ -73,18 +73,19 @@ class Paris(PowerLaw):
             self.known_range = (0.0, _EDGE_CRACK_KNOWN_TO * self.width)
 
     def rate_at(self, damage: float) -> float:
+        if not self._finite:
+            return super().rate_at(damage)
         gain = np.ones(1, np.float32)
-        if self._finite:
-            self._multiply_by_geometry(np.full(1, float(damage)), gain)
+        self._multiply_by_geometry(np.full(1, float(damage)), gain)
         return super().rate_at(damage) * float(gain[0])
 
     def fill_rate(self, damage: Doubles, rate: Singles, scratch: Singles) -> None:
-        super().fill_rate(damage, rate, scratch)
+        PowerLaw.fill_rate(self, damage, rate, scratch)
         if self._finite:
             self._multiply_by_geometry(damage, rate)
 
     def fill_reach(self, damage: Doubles, reach: Singles) -> None:
-        super().fill_reach(damage, reach)
+        PowerLaw.fill_reach(self, damage, reach)
         if self.geometry == "centre-crack":
             _shorten_reach(damage, self.width / 2, 2 * RATE_CHANGE / self.paris_exponent, reach)
         elif self._finite:

@@ -4,6 +4,8 @@ rate = coefficient * (dK_inboard ** exponent + dK_outboard ** exponent), with ea
 table over the total length, at the nominal load. Past the table's ends dK is held.
 """
 
+import numpy as np
+
 from hums_pf import portable
 from hums_pf.config.section import Section
 from hums_pf.kernels.curves import interpolate, interpolate_pair
@@ -19,15 +21,14 @@ from hums_pf.support.curve import Curve
 
 @kernel
 def _two_tip_rate(
-    inboard: Doubles,
-    outboard: Doubles,
+    tips: Doubles,
     length: Doubles,
     exponent: float,
     log2_coefficient: float,
     scratch: Singles,
     rate: Singles,
 ) -> None:
-    interpolate_pair(inboard, outboard, length, rate, scratch)
+    interpolate_pair(tips[0], tips[1], length, rate, scratch)
     for particle in range(length.size):
         first = fma(log2(at_least(rate[particle], TINY)), exponent, log2_coefficient)
         second = fma(log2(at_least(scratch[particle], TINY)), exponent, log2_coefficient)
@@ -45,6 +46,8 @@ class ParisTwoTip(RateModel):
             Curve(length, table.numbers(key, length=len(length), above=0), extend=False)
             for key in ("dk_inboard", "dk_outboard")
         )
+        self._tips = np.array([self._inboard.segments, self._outboard.segments])
+        self._log2_coefficient = self._log_coefficient * portable.LOG2_E
         slopes = (log_slopes(length, tip.y) for tip in (self._inboard, self._outboard))
         steepness = [self.exponent * max(pair) for pair in zip(*slopes, strict=True)]
         self._reach = reach_curve(length, steepness, scope.scale)
@@ -58,9 +61,7 @@ class ParisTwoTip(RateModel):
         return inboard + outboard
 
     def fill_rate(self, damage: Doubles, rate: Singles, scratch: Singles) -> None:
-        tips = self._inboard.segments, self._outboard.segments
-        log2_coefficient = self._log_coefficient * portable.LOG2_E
-        _two_tip_rate(*tips, damage, self.exponent, log2_coefficient, scratch, rate)
+        _two_tip_rate(self._tips, damage, self.exponent, self._log2_coefficient, scratch, rate)
 
     def fill_reach(self, damage: Doubles, reach: Singles) -> None:
         interpolate(self._reach.segments, damage, reach)

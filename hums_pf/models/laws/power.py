@@ -1,5 +1,7 @@
 """A power law: rate = coefficient * (damage + offset) ** exponent."""
 
+import numpy as np
+
 from hums_pf import portable
 from hums_pf.config.section import Section
 from hums_pf.kernels.elementary import exp2, log2
@@ -13,15 +15,8 @@ LARGEST_COEFFICIENT = 1e300
 
 
 @kernel
-def _power_rate(
-    damage: Doubles,
-    offset: float,
-    per_scale: float,
-    least: float,
-    exponent: float,
-    log2_rate: float,
-    rate: Singles,
-) -> None:
+def _power_rate(damage: Doubles, law: Doubles, rate: Singles) -> None:
+    offset, per_scale, least, exponent, log2_rate = law
     # A loop that touches float64 gets half the vector lanes, so the conversion has its own.
     for particle in range(damage.size):
         rate[particle] = (damage[particle] + offset) * per_scale
@@ -51,7 +46,8 @@ class PowerLaw(RateModel):
         # Below 1, the law is infinitely steep at 0, and damage passes that point in finite time.
         self._least_base = 1e-30 if exponent >= 1 else 1e-6 if exponent >= 0 else 1e-3
         self._least_reach = scale * (1e-12 if exponent >= 1 else 1e-3)
-        self._law = (offset, 1 / scale, self._least_base, exponent, self._log_rate / portable.LN2)
+        log2_rate = self._log_rate / portable.LN2
+        self._law = np.array([offset, 1 / scale, self._least_base, exponent, log2_rate])
         self._reach_share = RATE_CHANGE / max(abs(exponent), 0.1)
 
     def rate_at(self, damage: float) -> float:
@@ -59,7 +55,7 @@ class PowerLaw(RateModel):
         return portable.exp(self._log_rate + self.exponent * portable.log(base))
 
     def fill_rate(self, damage: Doubles, rate: Singles, scratch: Singles) -> None:
-        _power_rate(damage, *self._law, rate)
+        _power_rate(damage, self._law, rate)
 
     def fill_reach(self, damage: Doubles, reach: Singles) -> None:
         _power_reach(damage, self.offset, self._reach_share, self._least_reach, reach)
