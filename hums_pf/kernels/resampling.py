@@ -13,6 +13,7 @@ from hums_pf.kernels.intrinsics import running_maximum
 from hums_pf.kernels.jit import Doubles, Indices, Longs, Scalar, Singles, f32, f64, inlined, kernel
 
 _WHOLE = f32(2**30)
+_Place = tuple[Scalar, Scalar]  # in a merge: the slot, and the particle that is tried for it
 
 
 @inlined
@@ -57,6 +58,50 @@ def _spacing(source: Scalar, slot: int) -> Scalar:
     return np.int64(np.int32(abs(log2(uniform(source, slot))) * f32(2**24))) + 1
 
 
+@inlined
+def _merge_from(draws: Indices, ends: Indices, slot: int) -> _Place:
+    return np.uint64(slot), np.uint64(np.searchsorted(ends, draws[slot], side="right"))
+
+
+@inlined
+def _merge_step(draws: Indices, ends: Indices, ancestors: Indices, place: _Place) -> _Place:
+    slot, chosen = place
+    ancestors[slot] = chosen
+    passed = np.uint64(draws[slot] >= ends[chosen])
+    return slot + (passed ^ np.uint64(1)), chosen + passed
+
+
+@inlined
+def _merge(draws: Indices, ends: Indices, ancestors: Indices) -> None:
+    """Give each rising draw the first particle whose end lies beyond it.
+
+    Each step of a merge waits for the one before, so four quarters are merged side by side.
+    """
+    size = draws.size
+    stops = (size // 4, size // 2, 3 * size // 4, size)
+    first = _merge_from(draws, ends, 0)
+    second = _merge_from(draws, ends, stops[0])
+    third = _merge_from(draws, ends, stops[1])
+    fourth = _merge_from(draws, ends, stops[2])
+    while True:
+        steps = min(
+            stops[0] - int(first[0]),
+            stops[1] - int(second[0]),
+            stops[2] - int(third[0]),
+            stops[3] - int(fourth[0]),
+        )
+        if not steps:
+            break
+        for _ in range(steps):
+            first = _merge_step(draws, ends, ancestors, first)
+            second = _merge_step(draws, ends, ancestors, second)
+            third = _merge_step(draws, ends, ancestors, third)
+            fourth = _merge_step(draws, ends, ancestors, fourth)
+    for quarter, place in enumerate((first, second, third, fourth)):
+        while int(place[0]) < stops[quarter]:
+            place = _merge_step(draws, ends, ancestors, place)
+
+
 @kernel
 def multinomial(weight: Singles, key: int, ancestors: Indices, scratch: Longs) -> None:
     """An independent draw for every new particle. Noisier and slower than `systematic`.
@@ -84,16 +129,11 @@ def multinomial(weight: Singles, key: int, ancestors: Indices, scratch: Longs) -
         position = position + int(draws[at])
         ends[at] = np.int64(reached * per_weight)
         draws[at] = np.int64(position * per_length)
-    slot = chosen = np.uint64(0)
-    while slot < np.uint64(size):
-        ancestors[slot] = chosen
-        passed = np.uint64(draws[slot] >= ends[chosen])
-        slot = slot + (passed ^ np.uint64(1))
-        chosen = chosen + passed
+    _merge(draws, ends, ancestors)
 
 
 @kernel
-def gather(source: Doubles, ancestors: Indices, out: Doubles) -> None:
+def gather(source: Doubles | Singles, ancestors: Indices, out: Doubles | Singles) -> None:
     """Copy the chosen particles, for as many rows as `out` has."""
     for row in range(out.shape[0]):
         old = source[row]

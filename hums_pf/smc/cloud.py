@@ -172,9 +172,14 @@ class Cloud:
         """
         surprise = abs(innovation) * spread / math.sqrt(spread * spread + sd * sd)
         tempered_sd = max(spread, surprise, 2 * sd)
-        log_weights = self.neg_log_weight
         self.total_weight, self.effective = reweigh(
-            predict(self.state), reading, tempered_sd, 0.0, log_weights, log_weights, self.weight
+            predict(self.state),
+            reading,
+            tempered_sd,
+            0.0,
+            self.neg_log_weight,
+            self._trial,
+            self.weight,
         )
         self.resample(key)
         rest = 1.0 - (sd / tempered_sd) * (sd / tempered_sd)  # the power of the likelihood left

@@ -6,27 +6,25 @@ import numpy as np
 
 from hums_pf import portable
 from hums_pf.kernels import keys
-from hums_pf.kernels.draws import fill_epanechnikov, fill_normal_pair
+from hums_pf.kernels.draws import NOISE_SHAPES
 from hums_pf.kernels.jit import Doubles, Singles
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import moments, weighted_moments
 from hums_pf.models.alpha import ALPHA_RANGE, AlphaRows, widen_to
-from hums_pf.models.interface import KEYS_PER_STRIDE, Course, Dynamics, Model
-from hums_pf.models.regimes import kernels
-from hums_pf.models.regimes.sensor import RegimeSensor, fill_shares
+from hums_pf.models.interface import Course, Dynamics, Model
+from hums_pf.models.regimes import kernels, strides
+from hums_pf.models.regimes.sensor import RegimeSensor
 from hums_pf.models.regimes.spec import RegimeSpec
+from hums_pf.models.regimes.weights import fill_shares
 from hums_pf.smc.measurement import Measurement
 from hums_pf.smc.sensor import Sensor
 
 _STRIDES = 128
+# A course with more switches than this has all its regimes lengthened by one factor, which keeps
+# the share of time in each and errs towards a wider spread.
 _MOST_SWITCHES = 600
 _LIVES_ALLOWED_FOR = 2
-# A course with more switches than that has all its regimes lengthened by one factor, which keeps
-# the share of time in each and errs towards a wider spread. Should it still outlast its strides,
-# it ends within this many more, over which the factor grows and the strides lengthen with it.
-_DILATIONS = (*(portable.power(2.0, index * (index + 16) / 96) for index in range(63)), math.inf)
 _STRIDES_PER_SCALE = 16
-_WALK_PER_STRIDE = 0.15
 _LOG_ALPHA_RANGE = portable.log(ALPHA_RANGE)
 _NEVER = 3e38  # the entry to a regime that a typical life does not visit
 
@@ -69,7 +67,8 @@ class RegimeDynamics(Dynamics):
         self._scale = model.scope.scale
         self._table = _regime_table(spec)
         self._work = singles(kernels.WORK_ROWS, particles)
-        self._draws = self._work[kernels.DAMAGE_DRAW], self._work[kernels.WALK_DRAW]
+        self._numbers = np.arange(particles, dtype=np.uint32)
+        self._stragglers = strides.room_for_stragglers(particles)
         self._scratch = self._work[kernels.FIRST]
         self._alphas = doubles(particles)
         self._shares = np.zeros(len(spec.regimes))
@@ -78,17 +77,17 @@ class RegimeDynamics(Dynamics):
         centre = portable.log(spec.alpha.mean)
         limits = (centre - _LOG_ALPHA_RANGE, centre + _LOG_ALPHA_RANGE)
         self._alpha = AlphaRows(spec.alpha, kernels.LASTING, limits, self._scratch)
-        self._settings = np.zeros(kernels.SETTINGS)
-        self._settings[: kernels.WALK_SD] = (*self.limits, *limits)
         self._switches = any(regime.duration < math.inf for regime in spec.regimes)
+        diffusion = max(regime.process_sd for regime in spec.regimes) / model.scope.scale
+        self._settings = np.zeros(kernels.SETTINGS)
+        self._settings[: kernels.WALK_SD] = (*self.limits, *limits, diffusion, self._switches)
         scope = model.scope
         speed = model.mean_rate(scope.start + scope.scale / 2, model.load.nominal) / spec.alpha.mean
         life = scope.scale / max(speed, scope.scale / scope.horizon)
         switches = _LIVES_ALLOWED_FOR * life * spec.switch_rate
         self._most_switches = int(min(max(switches, _STRIDES), _MOST_SWITCHES))
         self._forecast_dilation = max(switches / _MOST_SWITCHES, 1.0)
-        self._strides = _STRIDES + len(_DILATIONS) + spec.recurs * self._most_switches
-        self._diffusion = max(regime.process_sd for regime in spec.regimes) / model.scope.scale
+        self._strides = _STRIDES + len(strides.DILATIONS) + spec.recurs * self._most_switches
         self._oversample_switches = False
 
     def sensor(self, measurement: Measurement, particles: int) -> Sensor:
@@ -102,85 +101,57 @@ class RegimeDynamics(Dynamics):
     def start(self, state: Doubles, key: int) -> None:
         self._alpha.start(state, key)
         chances = np.array(_running_sums([regime.start for regime in self._spec.regimes]))
-        kernels.begin(state, self._table, self._work, chances, key + 1)
+        kernels.begin(state, self._table, self._work, self._numbers, chances, key + 1)
 
     def most_strides(self, course: Course) -> int:
         return self._strides + math.ceil(course.length / course.longest)
 
     def stride(self, course: Course, index: int, key: int) -> int:
-        most_growth = self._scale / _STRIDES_PER_SCALE
-        return self._stride(course, index, key, most_growth, self._forecast_dilation, False)
+        route = self._route(course, self._scale / _STRIDES_PER_SCALE, self._forecast_dilation)
+        self._settings[kernels.WALK_SD] = self.walk_sd
+        cloud = self._travellers(course)
+        return strides.stride(cloud, self._table, self._settings, route, index, key)
 
     def travel(self, course: Course, key: int, oversample: bool = False) -> None:
         """With no crossing to look for, a stride may be as long as its regime."""
-        course.left.fill(course.length)
         spec = self._spec
         dilated = 1.0
         if spec.recurs:
             work = course.length * float(course.load.max()) * spec.alpha.mean
             dilated = max(work * spec.switch_rate / self._most_switches, 1.0)
-        for index in range(self.most_strides(course)):
-            first_key = key + KEYS_PER_STRIDE * index
-            travelling = self._stride(
-                course, index, first_key, math.inf, dilated, oversample and not index
-            )
-            if not (travelling or course.exhaustive):
-                break
+        route = self._route(course, math.inf, dilated)
+        self._settings[kernels.WALK_SD] = self.walk_sd
+        cloud = self._travellers(course)
+        strides.travel(cloud, self._stragglers, self._table, self._settings, route, oversample, key)
 
     def advance(self, course: Course, load_factor: float, key: int) -> None:
         course.load.fill(load_factor)
         self.travel(course, key, self._oversample_switches)
 
-    def _stride(
-        self,
-        course: Course,
-        index: int,
-        key: int,
-        most_growth: float,
-        dilated: float,
-        oversample: bool,
-    ) -> int:
-        state = course.state
-        table = self._table
-        settings = self._settings
-        work = self._work
-        walk = max(self.walk_sd, self._diffusion) / _WALK_PER_STRIDE
-        settings[kernels.WALK_SD] = self.walk_sd
-        settings[kernels.WALK_SPAN] = 1.0 / max(walk * walk, 1e-30)
-        dilation = _DILATIONS[max(index + len(_DILATIONS) - self.most_strides(course), 0)]
-        kernels.plan_stride(
-            state,
-            table,
-            settings,
-            work,
+    def _travellers(self, course: Course) -> strides.Fields:
+        return (
+            course.state,
             course.load,
             course.left,
-            course.length,
-            most_growth,
-            dilation,
-            course.longest if dilation < math.inf else math.inf,
             course.span,
+            course.spread,
+            self._work,
+            self._numbers,
         )
-        ended = self._switches and kernels.end_regimes(
-            state, table, work, dilated * dilation, oversample, key, course.span
+
+    def _route(self, course: Course, most_growth: float, dilated: float) -> strides.Fields:
+        return (
+            course.length,
+            course.longest,
+            most_growth,
+            dilated,
+            self.most_strides(course),
+            NOISE_SHAPES[course.noise],
+            course.exhaustive,
         )
-        if course.noise == "model":
-            fill_normal_pair(*self._draws, key + 1)
-        elif course.noise == "epanechnikov":
-            for offset, draws in enumerate(self._draws, start=1):
-                fill_epanechnikov(draws, key + offset)
-        else:
-            self._draws[1].fill(0.0)
-        noisy = course.noise != "none"
-        travelling = kernels.grow(
-            state, table, settings, work, course.span, course.left, course.spread, noisy
-        )
-        if ended or course.exhaustive:
-            kernels.enter_next(state, table, work, key + 3)
-        return travelling
 
     def _mix(self, state: Doubles, key: int) -> None:
-        kernels.reseat(state, self._table, self._work, self._spec.mixing, -1, key)
+        kernels.reseat(state, self._table, self._work, self._numbers, self._spec.mixing, -1, key)
 
     def confine(self, state: Doubles) -> None:
         super().confine(state)
@@ -191,7 +162,15 @@ class RegimeDynamics(Dynamics):
         super().widen_damage(state, sd, key)
         share_moved = min(2 * sd / self._scale, 0.5 if self._spec.recurs else 1.0)
         first = min(self._spec.entries, default=-1)
-        kernels.reseat(state, self._table, self._work, share_moved, first, key + keys.WIDEN_REGIME)
+        kernels.reseat(
+            state,
+            self._table,
+            self._work,
+            self._numbers,
+            share_moved,
+            first,
+            key + keys.WIDEN_REGIME,
+        )
 
     def reopen_growth(self, state: Doubles, relative_sd: float, key: int) -> None:
         """Unless parts are known to differ for good, only the present regime's rate reopens."""

@@ -4,6 +4,8 @@ Within a regime  d(damage) = pace * (rate + relative_rate * damage) dt + noise, 
 solution, and a stride ends exactly where the regime does. So the result depends on neither the
 spacing of the rows nor the length of the strides. Alpha and the load speed up the regime's clock as
 much as they do the growth.
+
+A particle draws by its entry in `numbers`, so its path is the same in whichever column it stands.
 """
 
 import math
@@ -19,6 +21,7 @@ from hums_pf.kernels.jit import (
     TINY,
     ZERO,
     Doubles,
+    Indices,
     Scalar,
     Singles,
     f32,
@@ -53,12 +56,13 @@ CHANCES = 9
 ) = range(11)
 WORK_ROWS = 11
 # Entries of the settings array.
-MIN_DAMAGE, MAX_DAMAGE, MIN_LASTING, MAX_LASTING, WALK_SD, WALK_SPAN = range(6)
-SETTINGS = 6
+MIN_DAMAGE, MAX_DAMAGE, MIN_LASTING, MAX_LASTING, DIFFUSION, SWITCHES, WALK_SD = range(7)
+SETTINGS = 7
 
 # A forecast finds a crossing by joining a stride's ends with a straight line, so the speed may
 # change by only this share in one stride.
 _SPEED_CHANGE = f32(0.04)
+_WALK_PER_STRIDE = 0.15
 _TRAVELLED_SHARE = f32(0.02)
 # The filter tries a rare switch this many times too often, up to a share of the particles, and
 # lowers their weights to match. Some particles are then always ready for a switch when it comes.
@@ -71,11 +75,15 @@ _WALK_MEAN = f32(1 / math.sqrt(3.0))
 
 @inlined
 def pick(values: Singles | Doubles, regime: Doubles, out: Singles | Doubles) -> None:
-    """out = values[regime]. A look-up does not vectorise, but one sweep for each regime does."""
-    value = values[0]
+    """out = values[regime]. A look-up does not vectorise, but a choice among a few values does."""
+    last = values.size - 1
+    first = values[0]
+    second = values[min(1, last)]
+    third = values[min(2, last)]
     for particle in range(out.size):
-        out[particle] = value
-    for index in range(1, values.size):
+        own = regime[particle]
+        out[particle] = select(own == 2.0, third, select(own == 1.0, second, first))
+    for index in range(3, values.size):
         value = values[index]
         mark = f64(index)
         for particle in range(out.size):
@@ -95,7 +103,7 @@ def _power(base: Scalar, exponent: Scalar) -> Scalar:
     return exp2(at_most(at_least(exponent * log2(at_least(base, TINY)), -60.0), 60.0))
 
 
-@kernel
+@inlined
 def plan_stride(
     state: Doubles,
     table: Singles,
@@ -130,7 +138,8 @@ def plan_stride(
     per_growth = f32(1.0 / most_growth)
     ceiling = settings[MAX_DAMAGE]
     per_change = ONE / _SPEED_CHANGE if most_growth < math.inf else ZERO
-    walk_span = f32(settings[WALK_SPAN])
+    walk = max(settings[WALK_SD], settings[DIFFUSION]) / _WALK_PER_STRIDE
+    walk_span = f32(1.0 / max(walk * walk, 1e-30))
     for particle in range(span.size):
         per_span = at_least(speed[particle] * per_growth, abs(steepness[particle]) * per_change)
         moving = (damage[particle] < ceiling) & (speed[particle] > ZERO)
@@ -152,17 +161,18 @@ def _fill_hazard(start: Singles, way: Singles, shape: Singles, out: Singles) -> 
         out[particle] = select(power * step < 0.02, series, at_least(whole, ZERO))
 
 
-@kernel
+@inlined
 def end_regimes(
     state: Doubles,
     table: Singles,
     work: Singles,
+    numbers: Indices,
     dilation: float,
     oversample: bool,
     key: int,
     span: Doubles,
 ) -> int:
-    """Cut each stride where its regime ends, marking that in CHANGED. Returns how many do.
+    """Mark in CHANGED each particle whose regime ends within its stride. Returns how many do.
 
     With `oversample`, rare switches are tried too often, and IMPORTANCE_CORRECTION is left with
     the -log2 importance weight that puts this right.
@@ -173,8 +183,10 @@ def end_regimes(
     start = work[FIRST]
     way = work[SECOND]
     shape = work[THIRD]
-    changed = work[CHANGED]
     hazard = work[TARGET]
+    chance = work[CHANGED]
+    early = work[TARGET]  # the chance of an earlier end, or -1 if there is none
+    changed = work[CHANGED]
     source = stream(key, 0)
     pick(table[PER_SCALE], regime, start)
     pick(table[SHAPE], regime, shape)
@@ -186,29 +198,44 @@ def end_regimes(
         start[particle] = f32(clock[particle]) * per_scale
         clock[particle] += f64(cycles)
     _fill_hazard(start, way, shape, hazard)
-    most_oversampled = _MOST_OVERSAMPLED if oversample else ZERO
+    for particle in range(span.size):
+        chance[particle] = at_most(hazard[particle] * _mean_exp(-hazard[particle]), ONE)
+    if oversample:
+        _oversample_ends(chance, source, numbers, early, work[IMPORTANCE_CORRECTION])
+    else:
+        for particle in range(span.size):
+            draw = uniform(source, numbers[particle])
+            early[particle] = select(draw <= chance[particle], draw, -ONE)
     count = np.int32(0)
-    importance_correction = work[IMPORTANCE_CORRECTION] if oversample else changed
     for particle in range(span.size):
-        chance = at_most(hazard[particle] * _mean_exp(-hazard[particle]), ONE)
-        tried = at_least(at_most(_OVERSAMPLING * chance, most_oversampled), chance)
-        draw = uniform(source, particle)
-        ends = draw <= tried
-        odds = at_least(select(ends, tried, ONE - tried), TINY) / at_least(
-            select(ends, chance, ONE - chance), TINY
-        )
-        hazard[particle] = select(ends, draw / odds, -ONE)  # now the chance of an earlier end
-        importance_correction[particle] = _CORRECTION_FLOOR + log2(odds)
-        count += np.int32(ends)
-    for particle in range(span.size):
-        changed[particle] = select(hazard[particle] >= ZERO, ONE, ZERO)
-    if count:
-        _cut_short(start, way, shape, hazard, span)
+        changed[particle] = select(early[particle] >= ZERO, ONE, ZERO)
+        count += np.int32(early[particle] >= ZERO)
     return int(count)
 
 
 @inlined
-def _cut_short(start: Singles, way: Singles, shape: Singles, early: Singles, span: Doubles) -> None:
+def _oversample_ends(
+    chances: Singles, source: Scalar, numbers: Indices, early: Singles, correction: Singles
+) -> None:
+    for particle in range(early.size):
+        chance = chances[particle]
+        tried = at_least(at_most(_OVERSAMPLING * chance, _MOST_OVERSAMPLED), chance)
+        draw = uniform(source, numbers[particle])
+        ends = draw <= tried
+        odds = at_least(select(ends, tried, ONE - tried), TINY) / at_least(
+            select(ends, chance, ONE - chance), TINY
+        )
+        early[particle] = select(ends, draw / odds, -ONE)
+        correction[particle] = _CORRECTION_FLOOR + log2(odds)
+
+
+@inlined
+def cut_short(work: Singles, span: Doubles) -> None:
+    """Cut each stride where its regime ends, from the rows that `end_regimes` left."""
+    start = work[FIRST]
+    way = work[SECOND]
+    shape = work[THIRD]
+    early = work[TARGET]
     for particle in range(span.size):
         chance = at_least(early[particle], ZERO)
         power = shape[particle]
@@ -219,7 +246,7 @@ def _cut_short(start: Singles, way: Singles, shape: Singles, early: Singles, spa
         span[particle] *= f64(select(early[particle] >= ZERO, at_most(share, ONE), ONE))
 
 
-@kernel
+@inlined
 def grow(
     state: Doubles,
     table: Singles,
@@ -272,7 +299,9 @@ def grow(
 
 
 @inlined
-def _enter(state: Doubles, table: Singles, work: Singles, midway: bool, key: int) -> None:
+def _enter(
+    state: Doubles, table: Singles, work: Singles, numbers: Indices, midway: bool, key: int
+) -> None:
     """Put the CHANGED particles in their TARGET regime, at its start or else `midway`: as far
     into it as a typical part with their damage is."""
     damage = state[DAMAGE]
@@ -289,9 +318,11 @@ def _enter(state: Doubles, table: Singles, work: Singles, midway: bool, key: int
     for particle in range(regime.size):
         regime[particle] = select(changed[particle] > ZERO, f64(target[particle]), regime[particle])
     pick(table[RATE_SD], regime, first)
+    if table[RATE_SD].any():
+        for particle in range(regime.size):
+            first[particle] *= normal_pair(radii, angles, numbers[particle])[0]
     for particle in range(regime.size):
-        own = f64(first[particle] * normal_pair(radii, angles, particle)[0])
-        visit[particle] = select(changed[particle] > ZERO, own, visit[particle])
+        visit[particle] = select(changed[particle] > ZERO, f64(first[particle]), visit[particle])
     pick(table[ENTRY], regime, first)
     pick(table[CLOCK_PER_DAMAGE], regime, second)
     pick(table[DURATION], regime, third)
@@ -301,8 +332,8 @@ def _enter(state: Doubles, table: Singles, work: Singles, midway: bool, key: int
         clock[particle] = select(changed[particle] > ZERO, f64(spent), clock[particle])
 
 
-@kernel
-def enter_next(state: Doubles, table: Singles, work: Singles, key: int) -> None:
+@inlined
+def enter_next(state: Doubles, table: Singles, work: Singles, numbers: Indices, key: int) -> None:
     """Give each particle whose regime has ended the next one. Uses two keys."""
     target = work[TARGET]
     draw = work[FIRST]
@@ -310,17 +341,23 @@ def enter_next(state: Doubles, table: Singles, work: Singles, key: int) -> None:
     source = stream(key, 0)
     for particle in range(target.size):
         target[particle] = ZERO
-        draw[particle] = uniform(source, particle)
+        draw[particle] = uniform(source, numbers[particle])
     for row in range(CHANCES, table.shape[0]):
         pick(table[row], state[REGIME], chance)
         for particle in range(target.size):
             target[particle] += select(draw[particle] > chance[particle], ONE, ZERO)
-    _enter(state, table, work, False, key + 1)
+    _enter(state, table, work, numbers, False, key + 1)
 
 
 @kernel
 def reseat(
-    state: Doubles, table: Singles, work: Singles, chance: float, typical: int, key: int
+    state: Doubles,
+    table: Singles,
+    work: Singles,
+    numbers: Indices,
+    chance: float,
+    typical: int,
+    key: int,
 ) -> None:
     """Move a share of the particles to another regime, each equally likely. Uses two keys.
 
@@ -342,11 +379,13 @@ def reseat(
         entry = f64(table[ENTRY, index])
         for particle in range(target.size):
             target[particle] = select(damage[particle] >= entry, f32(index), target[particle])
-    _enter(state, table, work, True, key + 1)
+    _enter(state, table, work, numbers, True, key + 1)
 
 
 @kernel
-def begin(state: Doubles, table: Singles, work: Singles, chances: Doubles, key: int) -> None:
+def begin(
+    state: Doubles, table: Singles, work: Singles, numbers: Indices, chances: Doubles, key: int
+) -> None:
     """Draw the first regimes. `chances` holds the running sums of all but the last."""
     changed = work[CHANGED]
     target = work[TARGET]
@@ -356,7 +395,7 @@ def begin(state: Doubles, table: Singles, work: Singles, chances: Doubles, key: 
         target[particle] = ZERO
         for chance in chances:
             target[particle] += select(uniform(source, particle) > chance, ONE, ZERO)
-    _enter(state, table, work, False, key + 1)
+    _enter(state, table, work, numbers, False, key + 1)
 
 
 @kernel

@@ -12,9 +12,9 @@ from hums_pf.config.section import Section
 from hums_pf.models.alpha import Alpha, read_alpha
 from hums_pf.models.interface import Dynamics, Model, Scope
 from hums_pf.models.regimes.dynamics import RegimeDynamics
-from hums_pf.models.regimes.sensor import MOST_LASTING_ERROR
 from hums_pf.models.regimes.spec import RegimeSpec, can_recur, long_run_shares, typical_entries
 from hums_pf.models.regimes.table import read_regimes
+from hums_pf.models.regimes.weights import MOST_LASTING_ERROR
 from hums_pf.smc.measurement import read_measurement
 
 

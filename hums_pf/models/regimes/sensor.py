@@ -6,113 +6,34 @@ cannot choose a regime whose line is far from the reading, which would drag the 
 """
 
 import math
+import operator
 from collections.abc import Callable
 
 import numpy as np
 
 from hums_pf import portable
 from hums_pf.kernels import keys
-from hums_pf.kernels.elementary import LOG2_E, exp2, log2
-from hums_pf.kernels.intrinsics import (
-    at_least,
-    at_most,
-    bits_of,
-    select,
-    single_of,
-    sum_of_products,
-)
-from hums_pf.kernels.jit import HALF, ZERO, Doubles, Singles, f32, f64, kernel
+from hums_pf.kernels.jit import Doubles, Singles
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import weighted_moments
-from hums_pf.kernels.weights import INFINITY_BITS, add_log_likelihood
-from hums_pf.models.regimes.kernels import REGIME, STATE_ROWS, pick
+from hums_pf.models.regimes import weights
+from hums_pf.models.regimes.kernels import REGIME, STATE_ROWS
 from hums_pf.models.regimes.spec import RegimeSpec
 from hums_pf.smc.cloud import Cloud, Expectation
 from hums_pf.smc.measurement import Measurement
 from hums_pf.smc.sensor import Sensor
 
-_LEAST_SHARE = 1e-30
-MOST_LASTING_ERROR = 1e6  # sds. Misses are capped at this too, so that it forgives them all
-_MOST_BITS = f32(40)  # keeps some weight where no particle explains the reading
 # Rows without a reading still make the weights uneven, through the switches tried on them.
 _LEAST_EFFECTIVE = 1 / 3
 
 
-@kernel
-def fill_shares(regime: Doubles, weight: Singles, scratch: Singles, shares: Doubles) -> None:
-    """Each regime's share of the weight."""
-    total = 0.0
-    for index in range(shares.size):
-        for particle in range(regime.size):
-            scratch[particle] = select(regime[particle] == f64(index), weight[particle], ZERO)
-        shares[index] = sum_of_products((scratch,))
-        total += shares[index]
-    for index in range(shares.size):
-        shares[index] /= total
-
-
-@kernel
-def _share_out(regime: Doubles, shares: Doubles, scratch: Singles, neg_log_weight: Singles) -> None:
-    """Shift the log weights within each regime, until the regimes weigh as `shares` (at most 1)."""
-    for index in range(shares.size):
-        mark = f64(index)
-        least_bits = INFINITY_BITS
-        for particle in range(regime.size):
-            bits = bits_of(abs(neg_log_weight[particle]))
-            least_bits = at_most(least_bits, select(regime[particle] == mark, bits, INFINITY_BITS))
-        if least_bits == INFINITY_BITS:
-            continue
-        least = single_of(least_bits)
-        for particle in range(regime.size):
-            weight = exp2(-at_most(abs(neg_log_weight[particle] - least), 60.0))
-            scratch[particle] = select(regime[particle] == mark, weight, ZERO)
-        shift = abs(log2(sum_of_products((scratch,))) - log2(max(shares[index], _LEAST_SHARE)))
-        for particle in range(regime.size):
-            shifted = (neg_log_weight[particle] - least) + shift
-            neg_log_weight[particle] = select(
-                regime[particle] == mark, shifted, neg_log_weight[particle]
-            )
-
-
-@kernel
-def _discount_misses(miss: Doubles, lasting_error: float, weight: Singles, out: Singles) -> None:
-    """The weights times a normal likelihood whose top is flat within the lasting error."""
-    forgiven = f32(lasting_error * lasting_error)
-    for particle in range(miss.size):
-        sds = f32(at_most(abs(miss[particle]), MOST_LASTING_ERROR))
-        excess = at_least(sds * sds - forgiven, ZERO)
-        out[particle] = weight[particle] * exp2(-at_most(HALF * LOG2_E * excess, _MOST_BITS))
-
-
-@kernel
-def _apply_lines(regime: Doubles, lines: Doubles, predicted: Doubles) -> None:
-    for index in range(lines.shape[0]):
-        offset = lines[index, 0]
-        gain = lines[index, 1]
-        for particle in range(regime.size):
-            own = offset + gain * predicted[particle]
-            predicted[particle] = select(regime[particle] == f64(index), own, predicted[particle])
-
-
-@kernel
-def _standardise(
-    regime: Doubles,
-    predicted: Doubles,
-    reading: float,
-    sds: Doubles,
-    neg_log_weight: Singles,
-    miss: Doubles,
-    out: Singles,
-) -> None:
-    """Fill `miss` in units of each regime's sd, and `out` with the weights times 1 / sd."""
-    narrowest = sds[0]
-    for sd in sds:
-        narrowest = min(narrowest, sd)
-    pick(sds, regime, miss)
-    for particle in range(regime.size):
-        per_sd = 1.0 / miss[particle]
-        out[particle] = neg_log_weight[particle] + abs(log2(f32(narrowest * per_sd + _LEAST_SHARE)))
-        miss[particle] = (predicted[particle] - reading) * per_sd
+def _sensor_table(spec: RegimeSpec) -> Doubles:
+    table = np.zeros((weights.TABLE_ROWS, len(spec.regimes)))
+    for index, regime in enumerate(spec.regimes):
+        table[weights.OFFSET, index] = regime.offset
+        table[weights.GAIN, index] = regime.gain
+        table[weights.VARIANCE, index] = regime.reading_sd * regime.reading_sd
+    return table
 
 
 class RegimeSensor(Sensor):
@@ -132,21 +53,27 @@ class RegimeSensor(Sensor):
         self._spec = spec
         self._importance_correction = importance_correction
         self._mix = mix
-        self._lines = np.array([(regime.offset, regime.gain) for regime in spec.regimes])
-        self._own_lines = bool((self._lines != (0.0, 1.0)).any())
+        self._own_lines = any((regime.offset, regime.gain) != (0.0, 1.0) for regime in spec.regimes)
         self._reads_damage = self._reads_damage and not self._own_lines
         self.moves = self.moves or importance_correction is not None
-        self._variances = [regime.reading_sd * regime.reading_sd for regime in spec.regimes]
-        self._shares = np.zeros(len(spec.regimes))
-        self._sds = np.zeros(len(spec.regimes))
+        self._table = table = _sensor_table(spec)
+        self._variances = table[weights.VARIANCE].tolist()
+        self._gains = table[weights.GAIN].tolist()
+        self._shares = table[weights.SHARE]
+        self._memberships = table[weights.MEMBERSHIP]
+        self._sds = table[weights.SD]
         self._miss = doubles(particles)
-        self._own_weight = singles(particles)
-        self._proposed = singles(particles)  # -log2 weights, on their way to the cloud
+        self._work = singles(weights.WORK_ROWS, particles)
+        self._own_weight = self._work[weights.OWN_WEIGHT]
+        self._proposed = self._work[weights.PROPOSED]
 
     def start(self, cloud: Cloud, key: int) -> None:
         super().start(cloud, key)
-        # Only a rescue may need this kernel, and no row should wait for it to be loaded.
-        _share_out(cloud.state[REGIME], self._shares, cloud.scratch, self._proposed)
+        # Only a rescue may need these kernels, and no row should wait for them to be loaded.
+        regime = cloud.state[REGIME]
+        weights.standardise(regime, cloud.state[0], 0.0, self._table, self._miss)
+        weights.apply_memberships(self._table, 1.0)
+        weights.share_out(regime, self._table, self._work)
 
     def advance(self, cycles: float, key: int) -> None:
         super().advance(cycles, key)
@@ -161,30 +88,39 @@ class RegimeSensor(Sensor):
 
     def gain(self) -> float:
         # A regime whose reading is nearly blind to the damage must not make h move without bound.
-        return super().gain() * max(self._average(self._lines[:, 1].tolist()), 0.25)
+        return super().gain() * max(self._average(self._gains), 0.25)
 
     def weigh(self, reading: float, expectation: Expectation, key: int) -> None:
         cloud = self._cloud
         predicted, mean, spread, sd = expectation
         regime = cloud.state[REGIME]
-        shares = self._shares
-        if self._spec.mixing:
+        spec = self._spec
+        if spec.mixing:
             self._mix(cloud.state, key + keys.REGIME_MIXING)
             predicted = self.predict(cloud.state)
-        shared = self._shared_variance(mean)
-        for index, variance in enumerate(self._variances):
-            self._sds[index] = math.sqrt(variance + shared)
-        _standardise(
-            regime, predicted, reading, self._sds, cloud.neg_log_weight, self._miss, self._proposed
+        weights.weigh_within(
+            regime,
+            predicted,
+            reading,
+            self._shared_variance(mean),
+            self._measurement.dof,
+            cloud.neg_log_weight,
+            self._table,
+            self._miss,
+            self._work,
         )
-        add_log_likelihood(
-            self._miss, 0.0, 1.0, self._measurement.dof, self._proposed, self._proposed
-        )
-        if self._spec.fuzzy:
-            _discount_misses(self._miss, self._spec.lasting_error, cloud.weight, self._own_weight)
-            fill_shares(regime, self._own_weight, cloud.scratch, shares)
-            self._apply_memberships(reading)
-            _share_out(regime, shares, cloud.scratch, self._proposed)
+        if spec.fuzzy:
+            for index, one in enumerate(spec.regimes):
+                self._memberships[index] = one.degree(reading)
+            weights.weigh_by_membership(
+                regime,
+                self._miss,
+                spec.lasting_error,
+                spec.least_membership,
+                cloud.weight,
+                self._table,
+                self._work,
+            )
         if cloud.too_precise(spread, sd) or not cloud.try_weights(self._proposed):
             self._rescue(reading, key)
 
@@ -196,15 +132,13 @@ class RegimeSensor(Sensor):
         cloud = self._cloud
         self._fill_likely_shares()
         if self._spec.fuzzy:
-            self._apply_memberships(reading)
+            weights.apply_memberships(self._table, self._spec.least_membership)
         self._impose_shares()
         cloud.resample(key + keys.REGIME_RESAMPLE)
 
         def misses(state: Doubles) -> Doubles:
-            predicted = self.predict(state)
-            spare = self._own_weight
-            _standardise(
-                state[REGIME], predicted, reading, self._sds, spare, self._miss, cloud.scratch
+            weights.standardise(
+                state[REGIME], self.predict(state), reading, self._table, self._miss
             )
             return self._miss
 
@@ -215,20 +149,13 @@ class RegimeSensor(Sensor):
     def _impose_shares(self) -> None:
         cloud = self._cloud
         self._proposed[:] = cloud.neg_log_weight
-        _share_out(cloud.state[REGIME], self._shares, cloud.scratch, self._proposed)
+        weights.share_out(cloud.state[REGIME], self._table, self._work)
         cloud.set_weights(self._proposed)
-
-    def _apply_memberships(self, reading: float) -> None:
-        """With the membership's floor no single reading rules a regime out, and one outside every
-        membership favours none."""
-        least = self._spec.least_membership
-        for index, regime in enumerate(self._spec.regimes):
-            self._shares[index] *= max(regime.degree(reading), least)
 
     def _fill_likely_shares(self) -> None:
         """The predicted probability times the likelihood, each regime's misses taken as normal.
 
-        For fuzzy weights the likelihood is as in `_discount_misses`.
+        For fuzzy weights the likelihood is flat within the lasting error.
         """
         cloud = self._cloud
         shares = self._current_shares()
@@ -256,15 +183,14 @@ class RegimeSensor(Sensor):
 
     def _current_shares(self) -> Doubles:
         cloud = self._cloud
-        fill_shares(cloud.state[REGIME], cloud.weight, cloud.scratch, self._shares)
+        weights.fill_shares(cloud.state[REGIME], cloud.weight, cloud.scratch, self._shares)
         return self._shares
 
     def _average(self, values: list[float]) -> float:
         """Over the regimes, by their probabilities."""
-        if min(values) == max(values):
+        if values.count(values[0]) == len(values):
             return values[0]
-        pairs = zip(self._current_shares().tolist(), values, strict=True)
-        return math.fsum(share * value for share, value in pairs)
+        return math.fsum(map(operator.mul, self._current_shares().tolist(), values))
 
     def _shared_variance(self, level: float) -> float:
         relative = self._measurement.relative_sd * level
@@ -274,4 +200,4 @@ class RegimeSensor(Sensor):
     def _fill_typical(self, state: Doubles, out: Doubles) -> None:
         super()._fill_typical(state, out)
         if self._own_lines:
-            _apply_lines(state[REGIME], self._lines, out)
+            weights.apply_lines(state[REGIME], self._table, out)

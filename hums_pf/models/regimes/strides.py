@@ -1,0 +1,227 @@
+"""The loop of strides through regimes, compiled as a whole.
+
+Between two rows most particles stay in their regime, and arrive in one stride. The few that do not
+are copied into a small cloud, so that the others do no further work. That changes no result.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hums_pf import portable
+from hums_pf.kernels.draws import (
+    EPANECHNIKOV_NOISE,
+    MODEL_NOISE,
+    NO_NOISE,
+    fill_epanechnikov,
+    normal_pair,
+    stream,
+)
+from hums_pf.kernels.jit import ZERO, Doubles, Indices, Singles, inlined, kernel
+from hums_pf.kernels.memory import doubles, singles
+from hums_pf.kernels.resampling import gather
+from hums_pf.models.interface import KEYS_PER_STRIDE
+from hums_pf.models.regimes import kernels
+
+# A course that would outlast its strides ends within this many more, over which its regimes are
+# lengthened by these factors, and its strides with them.
+DILATIONS = (*(portable.power(2.0, index * (index + 16) / 96) for index in range(63)), math.inf)
+_PARTICLES_PER_STRAGGLER = 16
+_VECTOR = 16
+
+# Python hands over Travellers and a Route as plain tuples, which Numba takes three times as fast.
+Fields = tuple[Any, ...]
+
+
+class Travellers(NamedTuple):
+    """A Course's arrays, with the work array and each particle's number."""
+
+    state: Doubles
+    load: Singles
+    left: Doubles
+    span: Doubles
+    spread: Singles
+    work: Singles
+    numbers: Indices
+
+
+class Route(NamedTuple):
+    """What is the same for every particle and stride of a course."""
+
+    length: float
+    longest: float
+    most_growth: float  # in one stride
+    dilated: float  # the factor by which every regime is lengthened
+    strides: int  # the most that may be taken
+    shape: int  # of the noise
+    exhaustive: bool
+
+
+def room_for_stragglers(particles: int) -> Fields:
+    size = _VECTOR * math.ceil(particles / _PARTICLES_PER_STRAGGLER / _VECTOR)
+    room = Travellers(
+        state=doubles(kernels.STATE_ROWS, size),
+        load=singles(size),
+        left=doubles(size),
+        span=doubles(size),
+        spread=singles(size),
+        work=singles(kernels.WORK_ROWS, size),
+        numbers=np.zeros(size, np.uint32),
+    )
+    return tuple(room)
+
+
+@kernel
+def _begin_stride(
+    cloud: Travellers,
+    table: Singles,
+    settings: Doubles,
+    route: Route,
+    index: int,
+    oversample: bool,
+    key: int,
+) -> int:
+    """Plan the stride. Returns how many particles' regimes end within it."""
+    state, load, left, span, _, work, numbers = cloud
+    dilation = DILATIONS[max(index + len(DILATIONS) - route.strides, 0)]
+    longest = route.longest if dilation < math.inf else math.inf
+    kernels.plan_stride(
+        state,
+        table,
+        settings,
+        work,
+        load,
+        left,
+        route.length,
+        route.most_growth,
+        dilation,
+        longest,
+        span,
+    )
+    if not settings[kernels.SWITCHES]:
+        return 0
+    slowed = route.dilated * dilation
+    return kernels.end_regimes(state, table, work, numbers, slowed, oversample, key, span)
+
+
+@inlined
+def _draw(work: Singles, numbers: Indices, shape: int, key: int) -> None:
+    damage_draw = work[kernels.DAMAGE_DRAW]
+    walk_draw = work[kernels.WALK_DRAW]
+    if shape == MODEL_NOISE:
+        radii = stream(key, 0)
+        angles = stream(key, 1)
+        for particle in range(numbers.size):
+            damage_draw[particle], walk_draw[particle] = normal_pair(
+                radii, angles, numbers[particle]
+            )
+    elif shape == EPANECHNIKOV_NOISE:
+        fill_epanechnikov(damage_draw, key)
+        fill_epanechnikov(walk_draw, key + 1)
+    else:
+        walk_draw.fill(0.0)
+
+
+@kernel
+def _finish_stride(
+    cloud: Travellers, table: Singles, settings: Doubles, route: Route, ended: int, key: int
+) -> int:
+    """Take the planned stride. Returns how many particles have cycles left."""
+    state, _, left, span, spread, work, numbers = cloud
+    switching = ended > 0 or (route.exhaustive and settings[kernels.SWITCHES] > 0.0)
+    if switching:
+        kernels.cut_short(work, span)
+    _draw(work, numbers, route.shape, key + 1)
+    noisy = route.shape != NO_NOISE
+    travelling = kernels.grow(state, table, settings, work, span, left, spread, noisy)
+    if switching:
+        kernels.enter_next(state, table, work, numbers, key + 3)
+    return travelling
+
+
+@inlined
+def _straggles(cloud: Travellers, particle: int) -> bool:
+    ends = cloud.work[kernels.CHANGED, particle] > ZERO
+    return bool(ends | (cloud.span[particle] < cloud.left[particle]))
+
+
+@inlined
+def _take_stragglers(cloud: Travellers, few: Travellers) -> bool:
+    """Copy out those that the planned stride does not simply bring home, if there is room.
+
+    Spare columns repeat the first of them.
+    """
+    count = np.int32(0)
+    for particle in range(cloud.numbers.size):
+        count += np.int32(_straggles(cloud, particle))
+    if not 0 < count <= few.numbers.size:
+        return False
+    particle = 0
+    for slot in range(count):
+        while not _straggles(cloud, particle):
+            particle += 1
+        few.numbers[slot] = particle
+        particle += 1
+    few.numbers[count:].fill(few.numbers[0])
+    for slot in range(few.numbers.size):
+        source = few.numbers[slot]
+        few.load[slot] = cloud.load[source]
+        few.left[slot] = cloud.left[source]
+        few.span[slot] = cloud.span[source]
+    gather(cloud.state, few.numbers, few.state)
+    gather(cloud.work, few.numbers, few.work)
+    return True
+
+
+@inlined
+def _put_back(few: Travellers, cloud: Travellers) -> None:
+    for row in range(kernels.STATE_ROWS):
+        for slot in range(few.numbers.size):
+            cloud.state[row, few.numbers[slot]] = few.state[row, slot]
+    cloud.left.fill(0.0)
+
+
+@kernel
+def stride(
+    travellers: Fields, table: Singles, settings: Doubles, way: Fields, index: int, key: int
+) -> int:
+    """One stride. Returns how many particles have cycles left."""
+    cloud = Travellers(*travellers)
+    route = Route(*way)
+    ended = _begin_stride(cloud, table, settings, route, index, False, key)
+    return _finish_stride(cloud, table, settings, route, ended, key)
+
+
+@kernel
+def travel(
+    travellers: Fields,
+    stragglers: Fields,
+    table: Singles,
+    settings: Doubles,
+    way: Fields,
+    oversample: bool,
+    key: int,
+) -> None:
+    """The whole course. With `oversample`, its first stride tries rare switches too often."""
+    cloud = Travellers(*travellers)
+    few = Travellers(*stragglers)
+    route = Route(*way)
+    cloud.left.fill(route.length)
+    # Epanechnikov's draws go by the column, and the worst case is to take every stride in full.
+    may_part = route.shape != EPANECHNIKOV_NOISE and not route.exhaustive
+    parted = False
+    moving = cloud
+    for index in range(route.strides):
+        stride_key = key + KEYS_PER_STRIDE * index
+        tried_often = oversample and not index
+        ended = _begin_stride(moving, table, settings, route, index, tried_often, stride_key)
+        if ended and may_part and not parted and _take_stragglers(cloud, few):
+            _finish_stride(cloud, table, settings, route, 0, stride_key)
+            parted = True
+            moving = few
+        travelling = _finish_stride(moving, table, settings, route, ended, stride_key)
+        if not (travelling or route.exhaustive):
+            break
+    if parted:
+        _put_back(few, cloud)
