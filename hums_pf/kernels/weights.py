@@ -98,6 +98,13 @@ def normalise(neg_log_weight: Singles, weight: Singles) -> tuple[float, float]:
 
 
 @kernel
+def normalise_copy(neg_log_weight: Singles, out: Singles, weight: Singles) -> tuple[float, float]:
+    for particle in range(out.size):
+        out[particle] = neg_log_weight[particle]
+    return normalise(out, weight)
+
+
+@kernel
 def reweigh(
     predicted: Doubles,
     reading: float,

@@ -13,7 +13,7 @@ from hums_pf.kernels.jit import Doubles, Indices, Singles
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import moments, stretch, weighted_moments
 from hums_pf.kernels.rejuvenation import innovate, jitter, regress
-from hums_pf.kernels.weights import normalise, reweigh
+from hums_pf.kernels.weights import normalise_copy, reweigh
 
 # The predicted readings, their weighted mean and sd, and the sd of the reading's noise.
 Expectation = tuple[Doubles, float, float, float]
@@ -134,16 +134,17 @@ class Cloud:
 
     def try_weights(self, neg_log_weight: Singles) -> bool:
         """Take these weights, unless they would leave too few effective particles."""
-        self._trial[:] = neg_log_weight
-        if self._accept_trial(*normalise(self._trial, self.weight)):
+        total, effective = normalise_copy(neg_log_weight, self._trial, self.weight)
+        if self._accept_trial(total, effective):
             return True
-        normalise(self.neg_log_weight, self.weight)  # the trial overwrote `weight`
+        normalise_copy(self.neg_log_weight, self._trial, self.weight)  # as it was before the trial
         return False
 
     def set_weights(self, neg_log_weight: Singles) -> float:
         """Take these weights whatever they are. Returns the effective sample size."""
-        self.neg_log_weight[:] = neg_log_weight
-        self.total_weight, self.effective = normalise(self.neg_log_weight, self.weight)
+        self.total_weight, self.effective = normalise_copy(
+            neg_log_weight, self.neg_log_weight, self.weight
+        )
         return self.effective
 
     def _accept_trial(self, total: float, effective: float) -> bool:

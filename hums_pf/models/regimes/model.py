@@ -43,6 +43,8 @@ class Regimes(Model):
             {} if self.recurs else typical_entries(self.regimes, scope.start, self.max_damage)
         )
         self._time_shares = long_run_shares(self.regimes, scope.horizon) if self.recurs else []
+        # The rate of one visit to a regime counts as a part of alpha that fades.
+        self._pace_prior = replace(self.alpha, fading_sd=max(one.rate_sd for one in self.regimes))
         pairs = zip(self._time_shares, self.regimes, strict=False)
         self._spec = RegimeSpec(
             regimes=self.regimes,
@@ -67,8 +69,7 @@ class Regimes(Model):
         return self.alpha.mean * factor * speed
 
     def pace_prior(self) -> Alpha:
-        """The rate of one visit to a regime counts as a part of alpha that fades."""
-        return replace(self.alpha, fading_sd=max(regime.rate_sd for regime in self.regimes))
+        return self._pace_prior
 
     def dynamics(self, particles: int) -> Dynamics:
         return RegimeDynamics(self, self._spec, particles)

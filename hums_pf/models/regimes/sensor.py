@@ -198,6 +198,7 @@ class RegimeSensor(Sensor):
         return relative * relative + step * step / 12
 
     def _fill_typical(self, state: Doubles, out: Doubles) -> None:
-        super()._fill_typical(state, out)
         if self._own_lines:
-            weights.apply_lines(state[REGIME], self._table, out)
+            weights.read_lines(self.map.curve.segments, state, self._table, out)
+        else:
+            super()._fill_typical(state, out)

@@ -141,28 +141,25 @@ def _finish_stride(
 
 
 @inlined
-def _straggles(cloud: Travellers, particle: int) -> bool:
-    ends = cloud.work[kernels.CHANGED, particle] > ZERO
-    return bool(ends | (cloud.span[particle] < cloud.left[particle]))
-
-
-@inlined
 def _take_stragglers(cloud: Travellers, few: Travellers) -> bool:
     """Copy out those that the planned stride does not simply bring home, if there is room.
 
     Spare columns repeat the first of them.
     """
+    changed = cloud.work[kernels.CHANGED]
+    straggles = cloud.work[kernels.DAMAGE_DRAW].view(np.uint32)  # free until the draws are made
     count = np.int32(0)
-    for particle in range(cloud.numbers.size):
-        count += np.int32(_straggles(cloud, particle))
-    if not 0 < count <= few.numbers.size:
+    for particle in range(changed.size):
+        late = (changed[particle] > ZERO) | (cloud.span[particle] < cloud.left[particle])
+        straggles[particle] = late
+        count += np.int32(late)
+    if count > few.numbers.size:
         return False
-    particle = 0
-    for slot in range(count):
-        while not _straggles(cloud, particle):
-            particle += 1
-        few.numbers[slot] = particle
-        particle += 1
+    slot = column = np.uint64(0)
+    while slot < np.uint64(count):
+        few.numbers[slot] = column
+        slot += straggles[column]
+        column += np.uint64(1)
     few.numbers[count:].fill(few.numbers[0])
     for slot in range(few.numbers.size):
         source = few.numbers[slot]

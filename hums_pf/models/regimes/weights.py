@@ -2,6 +2,7 @@
 
 import math
 
+from hums_pf.kernels.curves import interpolate
 from hums_pf.kernels.elementary import LOG2_E, exp2, log2
 from hums_pf.kernels.intrinsics import (
     at_least,
@@ -13,7 +14,7 @@ from hums_pf.kernels.intrinsics import (
 )
 from hums_pf.kernels.jit import HALF, ZERO, Doubles, Singles, f32, f64, inlined, kernel
 from hums_pf.kernels.weights import INFINITY_BITS, add_log_likelihood
-from hums_pf.models.regimes.kernels import pick
+from hums_pf.models.regimes.kernels import DAMAGE, REGIME, pick
 
 MOST_LASTING_ERROR = 1e6  # sds. Misses are capped at this too, so that it forgives them all
 _LEAST_SHARE = 1e-30
@@ -83,7 +84,10 @@ def _discount_misses(miss: Doubles, lasting_error: float, weight: Singles, out: 
 
 
 @kernel
-def apply_lines(regime: Doubles, table: Doubles, predicted: Doubles) -> None:
+def read_lines(segments: Doubles, state: Doubles, table: Doubles, predicted: Doubles) -> None:
+    """The map h, given by its `segments`, and then each regime's own line."""
+    regime = state[REGIME]
+    interpolate(segments, state[DAMAGE], predicted)
     for index in range(table.shape[1]):
         offset = table[OFFSET, index]
         gain = table[GAIN, index]
