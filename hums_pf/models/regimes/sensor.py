@@ -59,7 +59,7 @@ class RegimeSensor(Sensor):
         self._table = table = _sensor_table(spec)
         self._variances = table[weights.VARIANCE].tolist()
         self._gains = table[weights.GAIN].tolist()
-        self._shares = table[weights.SHARE]
+        self._shares: Doubles = table[weights.SHARE]
         self._memberships = table[weights.MEMBERSHIP]
         self._sds = table[weights.SD]
         self._miss = doubles(particles)

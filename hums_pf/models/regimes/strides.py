@@ -155,10 +155,10 @@ def _take_stragglers(cloud: Travellers, few: Travellers) -> bool:
         count += np.int32(late)
     if count > few.numbers.size:
         return False
-    slot = column = np.uint64(0)
-    while slot < np.uint64(count):
-        few.numbers[slot] = column
-        slot += straggles[column]
+    found = column = np.uint64(0)
+    while found < np.uint64(count):
+        few.numbers[found] = column
+        found += straggles[column]
         column += np.uint64(1)
     few.numbers[count:].fill(few.numbers[0])
     for slot in range(few.numbers.size):
