@@ -91,7 +91,10 @@ def flag_names(bits: int) -> tuple[str, ...]:
 
 def trust_of(flags: Iterable[str]) -> str:
     """The least trust that any of these flags leaves."""
-    return max((FLAG_TRUST.get(flag, "check") for flag in flags), key=TRUSTS.index, default="good")
+    least = "good"
+    for flag in flags:
+        least = max(least, FLAG_TRUST.get(flag, "check"), key=TRUSTS.index)
+    return least
 
 
 TABLE_COLUMNS = (

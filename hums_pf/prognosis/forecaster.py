@@ -69,11 +69,13 @@ class Forecaster:
         zones = len(calibration.hazards)
         self.critical = np.array([critical_damages(zone, size) for zone in calibration.hazards])
         self._block_critical, self._block_lives, self._spell_lives = doubles(3, zones, block)
+        self._critical_by_block = [self.critical[:, block].copy() for block in self._blocks]
         self._record = singles(zones, passage.RECORD_ROWS, block)
         self._scratch = singles(block)
         self._results = doubles(size)
+        self._results_as_state = self._results[np.newaxis]
         # One pass gives every zone, and serves both the alert and a forecast of the same row.
-        self._lives = doubles(zones, size)
+        self._lives_by_block = list(doubles(blocks, zones, block))
         self._lives_are_for: tuple[float, FutureLoad, int, float] | None = None
         # Silverman's optimal bandwidth for Epanechnikov's kernel in one dimension, as an sd.
         self._bandwidth = 2.345 / math.sqrt(5.0) * portable.power(size, -0.2)
@@ -86,7 +88,8 @@ class Forecaster:
         if self._lives_are_for != (age, load, key, horizon):
             self._find_lives(age, load, key, horizon)
             self._lives_are_for = (age, load, key, horizon)
-        self._results[:] = self._lives[zone]
+        for block, lives in zip(self._blocks, self._lives_by_block, strict=True):
+            self._results[block] = lives[zone]
         self.allow_for_changes(self._results, horizon)
         self._results.sort()
         return RulDistribution(self._results, horizon)
@@ -98,10 +101,9 @@ class Forecaster:
     def _find_lives(self, age: float, load: FutureLoad, key: int, horizon: float) -> None:
         # A life beyond the horizon may come within it, by a change of pace.
         spells = self._spells(load, horizon * (MOST_SPEED_UP if self._changes else 1.0))
-        for block, block_key in self._blocks_of_cloud(key):
-            self._lives[:, block] = self._live_through(
-                spells, age, self.critical[:, block], block_key
-            )
+        for index, block_key in self._blocks_of_cloud(key):
+            critical = self._critical_by_block[index]
+            self._live_through(spells, age, critical, block_key, self._lives_by_block[index])
 
     def lives_of_new_units(
         self, critical: Doubles, load: FutureLoad, key: int, longest: float, lives: Doubles
@@ -116,7 +118,9 @@ class Forecaster:
             block_key = key + keys.PER_BLOCK * index
             draw_prior(self._prior, self._dynamics, self.course.state, block_key)
             self._dynamics.confine(self.course.state)
-            lives[:, block] = self._live_through(spells, 0.0, critical[:, block], block_key)
+            self._block_critical[:] = critical[:, block]
+            self._live_through(spells, 0.0, self._block_critical, block_key, self._block_lives)
+            lives[:, block] = self._block_lives
 
     def allow_for_changes(self, lives: Doubles, horizon: float = math.inf) -> None:
         if self._changes:
@@ -125,7 +129,7 @@ class Forecaster:
     def damage_now(self, key: int) -> tuple[float, float, float]:
         """The mean, and the interval."""
         cloud = self._cloud
-        gather(cloud.state, cloud.even_sample(key + keys.EVEN_OUT), self._results[np.newaxis])
+        gather(cloud.state, cloud.even_sample(key + keys.EVEN_OUT), self._results_as_state)
         if sd := self._lasting_error():
             add_normal(self._results, sd, key + keys.LASTING_ERROR)
             clamp(self._results, *self._dynamics.limits)
@@ -138,7 +142,8 @@ class Forecaster:
         if not cycles:
             return DamageBand(cycle, *self.damage_now(key))
         spells = self._spells(load, cycles)
-        for block, block_key in self._blocks_of_cloud(key):
+        for index, block_key in self._blocks_of_cloud(key):
+            block = self._blocks[index]
             for spell, spell_key in self._set_out(spells, age, block_key):
                 if self._changes:
                     self._changes.hasten(self.course.load, block, spell.start, spell.cycles)
@@ -166,8 +171,9 @@ class Forecaster:
                 start = end
         return spells
 
-    def _blocks_of_cloud(self, key: int) -> Iterator[tuple[slice, int]]:
-        """Put each block of equally weighted particles on the course in turn."""
+    def _blocks_of_cloud(self, key: int) -> Iterator[tuple[int, int]]:
+        """Put each block of equally weighted particles on the course in turn, and give its
+        index and key."""
         course = self.course
         self._dynamics.restore(self._filter.dynamics.snapshot())
         ancestors = self._cloud.even_sample(key + keys.EVEN_OUT)
@@ -181,7 +187,7 @@ class Forecaster:
                 self._dynamics.confine(course.state)
             if course.noise == "epanechnikov":
                 self._smooth(smoothing, block_key + keys.SMOOTH)
-            yield block, block_key
+            yield index, block_key
 
     def _set_out(self, spells: list[_Spell], age: float, key: int) -> Iterator[tuple[_Spell, int]]:
         """Set the course for each spell in turn."""
@@ -200,20 +206,17 @@ class Forecaster:
             yield spell, key + keys.PER_SPELL * index
 
     def _live_through(
-        self, spells: list[_Spell], age: float, critical: Doubles, key: int
-    ) -> Doubles:
-        """The lives of the block that is on the course. The array is only lent."""
-        self._block_critical[:] = critical
-        lives = self._block_lives
+        self, spells: list[_Spell], age: float, critical: Doubles, key: int, lives: Doubles
+    ) -> None:
+        """Fill in the lives of the block that is on the course."""
         later = self._spell_lives
         for spell, spell_key in self._set_out(spells, age, key):
             if not spell.start:
-                self._first_passage(spell_key, lives)
+                self._first_passage(critical, spell_key, lives)
             elif lives.max() == math.inf:
-                self._first_passage(spell_key, later)
+                self._first_passage(critical, spell_key, later)
                 later += spell.start
                 np.minimum(lives, later, out=lives)
-        return lives  # type: ignore[no-any-return]
 
     def _smooth(self, sd: float, key: int) -> None:
         """Draw the damage from the kernel density estimate of the cloud, not from its points."""
@@ -223,10 +226,9 @@ class Forecaster:
         self._damage += nudge
         self._dynamics.confine(self.course.state)
 
-    def _first_passage(self, key: int, lives: Doubles) -> None:
+    def _first_passage(self, critical: Doubles, key: int, lives: Doubles) -> None:
         course = self.course
         damage = self._damage
-        critical = self._block_critical
         horizon = course.length
         record = self._record
         scratch = self._scratch
