@@ -54,3 +54,14 @@ def test_multinomial_counts_have_the_binomial_variance():
     counts = np.array([copies(resampling.multinomial, weight, key) for key in range(4000)])
     share = shares(weight).max() / 20
     assert counts[:, weight.argmax()].var() == pytest.approx(20 * share * (1 - share), rel=0.1)
+
+
+@pytest.mark.parametrize("name", WEIGHTS)
+def test_multinomial_gives_each_draw_the_particle_that_a_binary_search_does(name):
+    weight = WEIGHTS[name].astype(np.float32)
+    ancestors, scratch = np.zeros(weight.size + 1, np.uint32), np.zeros(weight.size, np.int64)
+    for key in range(5):
+        resampling.multinomial(weight, key, ancestors, scratch)
+        draws, ends = np.split(scratch.view(np.uint32), 2)
+        assert np.array_equal(ancestors[:-1], np.searchsorted(ends, draws, side="right"))
+        assert weight[ancestors[:-1]].min() > 1e-10

@@ -107,10 +107,8 @@ class RegimeDynamics(Dynamics):
         return self._strides + math.ceil(course.length / course.longest)
 
     def stride(self, course: Course, index: int, key: int) -> int:
-        route = self._route(course, self._scale / _STRIDES_PER_SCALE, self._forecast_dilation)
-        self._settings[kernels.WALK_SD] = self.walk_sd
-        cloud = self._travellers(course)
-        return strides.stride(cloud, self._table, self._settings, route, index, key)
+        most_growth = self._scale / _STRIDES_PER_SCALE
+        return self._take_strides(course, index, most_growth, self._forecast_dilation, False, key)
 
     def travel(self, course: Course, key: int, oversample: bool = False) -> None:
         """With no crossing to look for, a stride may be as long as its regime."""
@@ -119,17 +117,23 @@ class RegimeDynamics(Dynamics):
         if spec.recurs:
             work = course.length * float(course.load.max()) * spec.alpha.mean
             dilated = max(work * spec.switch_rate / self._most_switches, 1.0)
-        route = self._route(course, math.inf, dilated)
-        self._settings[kernels.WALK_SD] = self.walk_sd
-        cloud = self._travellers(course)
-        strides.travel(cloud, self._stragglers, self._table, self._settings, route, oversample, key)
+        self._take_strides(course, strides.WHOLE_COURSE, math.inf, dilated, oversample, key)
 
     def advance(self, course: Course, load_factor: float, key: int) -> None:
         course.load.fill(load_factor)
         self.travel(course, key, self._oversample_switches)
 
-    def _travellers(self, course: Course) -> strides.Fields:
-        return (
+    def _take_strides(
+        self,
+        course: Course,
+        only: int,
+        most_growth: float,
+        dilated: float,
+        oversample: bool,
+        key: int,
+    ) -> int:
+        self._settings[kernels.WALK_SD] = self.walk_sd
+        travellers = (
             course.state,
             course.load,
             course.left,
@@ -138,9 +142,7 @@ class RegimeDynamics(Dynamics):
             self._work,
             self._numbers,
         )
-
-    def _route(self, course: Course, most_growth: float, dilated: float) -> strides.Fields:
-        return (
+        route = (
             course.length,
             course.longest,
             most_growth,
@@ -148,6 +150,9 @@ class RegimeDynamics(Dynamics):
             self.most_strides(course),
             NOISE_SHAPES[course.noise],
             course.exhaustive,
+        )
+        return strides.take_strides(
+            travellers, self._stragglers, self._table, self._settings, route, only, oversample, key
         )
 
     def _mix(self, state: Doubles, key: int) -> None:

@@ -18,7 +18,7 @@ from hums_pf.kernels.draws import (
     normal_pair,
     stream,
 )
-from hums_pf.kernels.jit import ZERO, Doubles, Indices, Singles, inlined, kernel
+from hums_pf.kernels.jit import ZERO, Doubles, Indices, Scalar, Singles, inlined, kernel
 from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.resampling import gather
 from hums_pf.models.interface import KEYS_PER_STRIDE
@@ -27,6 +27,7 @@ from hums_pf.models.regimes import kernels
 # A course that would outlast its strides ends within this many more, over which its regimes are
 # lengthened by these factors, and its strides with them.
 DILATIONS = (*(portable.power(2.0, index * (index + 16) / 96) for index in range(63)), math.inf)
+WHOLE_COURSE = -1
 _PARTICLES_PER_STRAGGLER = 16
 _VECTOR = 16
 
@@ -72,39 +73,6 @@ def room_for_stragglers(particles: int) -> Fields:
     return tuple(room)
 
 
-@kernel
-def _begin_stride(
-    cloud: Travellers,
-    table: Singles,
-    settings: Doubles,
-    route: Route,
-    index: int,
-    oversample: bool,
-    key: int,
-) -> int:
-    """Plan the stride. Returns how many particles' regimes end within it."""
-    state, load, left, span, _, work, numbers = cloud
-    dilation = DILATIONS[max(index + len(DILATIONS) - route.strides, 0)]
-    longest = route.longest if dilation < math.inf else math.inf
-    kernels.plan_stride(
-        state,
-        table,
-        settings,
-        work,
-        load,
-        left,
-        route.length,
-        route.most_growth,
-        dilation,
-        longest,
-        span,
-    )
-    if not settings[kernels.SWITCHES]:
-        return 0
-    slowed = route.dilated * dilation
-    return kernels.end_regimes(state, table, work, numbers, slowed, oversample, key, span)
-
-
 @inlined
 def _draw(work: Singles, numbers: Indices, shape: int, key: int) -> None:
     damage_draw = work[kernels.DAMAGE_DRAW]
@@ -125,7 +93,7 @@ def _draw(work: Singles, numbers: Indices, shape: int, key: int) -> None:
 
 @kernel
 def _finish_stride(
-    cloud: Travellers, table: Singles, settings: Doubles, route: Route, ended: int, key: int
+    cloud: Travellers, table: Singles, settings: Doubles, route: Route, ended: Scalar, key: int
 ) -> int:
     """Take the planned stride. Returns how many particles have cycles left."""
     state, _, left, span, spread, work, numbers = cloud
@@ -180,41 +148,59 @@ def _put_back(few: Travellers, cloud: Travellers) -> None:
 
 
 @kernel
-def stride(
-    travellers: Fields, table: Singles, settings: Doubles, way: Fields, index: int, key: int
-) -> int:
-    """One stride. Returns how many particles have cycles left."""
-    cloud = Travellers(*travellers)
-    route = Route(*way)
-    ended = _begin_stride(cloud, table, settings, route, index, False, key)
-    return _finish_stride(cloud, table, settings, route, ended, key)
-
-
-@kernel
-def travel(
+def take_strides(
     travellers: Fields,
     stragglers: Fields,
     table: Singles,
     settings: Doubles,
     way: Fields,
+    only: int,
     oversample: bool,
     key: int,
-) -> None:
-    """The whole course. With `oversample`, its first stride tries rare switches too often."""
-    cloud = Travellers(*travellers)
+) -> int:
+    """The stride whose index is `only`, or else the WHOLE_COURSE. With `oversample`, the first
+    stride tries rare switches too often. Returns how many particles have cycles left.
+
+    One kernel serves both, since a second would take as long again to compile.
+    """
+    cloud = moving = Travellers(*travellers)
     few = Travellers(*stragglers)
     route = Route(*way)
-    cloud.left.fill(route.length)
+    first, stop = only, only + 1
+    if only == WHOLE_COURSE:
+        first, stop = 0, route.strides
+        cloud.left.fill(route.length)
     # Epanechnikov's draws go by the column, and the worst case is to take every stride in full.
-    may_part = route.shape != EPANECHNIKOV_NOISE and not route.exhaustive
+    may_part = only == WHOLE_COURSE and route.shape != EPANECHNIKOV_NOISE and not route.exhaustive
     parted = False
-    moving = cloud
-    for index in range(route.strides):
-        stride_key = key + KEYS_PER_STRIDE * index
-        tried_often = oversample and not index
-        ended = _begin_stride(moving, table, settings, route, index, tried_often, stride_key)
+    travelling = 0
+    for index in range(first, stop):
+        state, load, left, span, _, work, numbers = moving
+        stride_key = key + KEYS_PER_STRIDE * (index - first)
+        dilation = DILATIONS[max(index + len(DILATIONS) - route.strides, 0)]
+        longest = route.longest if dilation < math.inf else math.inf
+        kernels.plan_stride(
+            state,
+            table,
+            settings,
+            work,
+            load,
+            left,
+            route.length,
+            route.most_growth,
+            dilation,
+            longest,
+            span,
+        )
+        ended = 0
+        if settings[kernels.SWITCHES]:
+            slowed = route.dilated * dilation
+            ended = kernels.end_regimes(
+                state, table, work, numbers, slowed, oversample and not index, stride_key, span
+            )
         if ended and may_part and not parted and _take_stragglers(cloud, few):
-            _finish_stride(cloud, table, settings, route, 0, stride_key)
+            # None of the rest ends. A plain 0 would have Numba compile the callee a second time.
+            _finish_stride(cloud, table, settings, route, np.int64(0), stride_key)
             parted = True
             moving = few
         travelling = _finish_stride(moving, table, settings, route, ended, stride_key)
@@ -222,3 +208,4 @@ def travel(
             break
     if parted:
         _put_back(few, cloud)
+    return travelling
