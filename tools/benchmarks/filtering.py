@@ -21,6 +21,7 @@ _ROUNDS = 5
 _FORECASTS = 2
 # (observe, forecast) on `reference`, by particle count.
 _TARGETS = {1000: (5, 30), 10_000: (10, 50)}
+_OBSERVE_TARGET = 3  # at 1,000 particles: over a life of the UH-60 plate, and on the cutter
 _COLD_TARGETS = {1000: (6, 60), 10_000: (10, 80)}
 _COLD_FORECASTS = 9
 
@@ -106,6 +107,7 @@ def against_numpy(names: Sequence[str]) -> bool:
         for particles, targets in _TARGETS.items():
             ours, plain = measure(name, particles, (time_ours, time_plain))
             gains = plain.observe / ours.observe, plain.forecast / ours.forecast
+            over_life = plain.whole_life / ours.whole_life
             print_row(
                 *(
                     name,
@@ -113,17 +115,21 @@ def against_numpy(names: Sequence[str]) -> bool:
                     f"{1e6 * ours.observe:.1f}",
                     f"{1e6 * plain.observe:.0f}",
                 ),
-                *(f"{gains[0]:.1f}x", f"{plain.whole_life / ours.whole_life:.1f}x"),
+                *(f"{gains[0]:.1f}x", f"{over_life:.1f}x"),
                 *(f"{1e3 * ours.forecast:.2f}", f"{1e3 * plain.forecast:.1f}", f"{gains[1]:.0f}x"),
                 f"{ours.rul:,.0f} / {plain.rul:,.0f}",
             )
             for call, gain, target in zip(("observe", "forecast"), gains, targets, strict=True):
                 if name == "reference":
-                    verdicts.append((f"{call} at {particles:,}: {target}x", gain >= target))
+                    verdicts.append((f"{name}, {call} at {particles:,}", target, gain))
+            if particles == 1000 and name == "uh60-carrier-plate":
+                verdicts.append((f"{name}, observe over a life", _OBSERVE_TARGET, over_life))
+            if particles == 1000 and name == "cnc-cutter":
+                verdicts.append((f"{name}, observe", _OBSERVE_TARGET, gains[0]))
     print()
-    for goal, met in verdicts:
-        print(f"Target on reference, {goal}: {'met' if met else 'MISSED'}")
-    return all(met for _, met in verdicts)
+    for goal, target, gain in verdicts:
+        print(f"Target on {goal}: {target}x: {'met' if gain >= target else 'MISSED'}")
+    return all(gain >= target for _, target, gain in verdicts)
 
 
 def alternating() -> bool:
