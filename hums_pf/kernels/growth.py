@@ -378,12 +378,15 @@ def take_step(
     walk = f32(settings[WALK_SD] * root)
     usage = f32(load * cycles)
     noise_unit = f32(scale if load > 0.0 else 0.0)
+    steady_noise = noise_unit * math.sqrt(at_most(fixed * fixed, 1e12))
     _fill_alpha(state, settings, alpha)
     for particle in range(rate.size):
         growth = at_most(alpha[particle] * usage * rate[particle], _MOST_GROWTH)
-        level = relative * f32(damage[particle] * per_scale)
-        variance = fma(level, level, fma(per_growth, growth, fixed * fixed))
-        noise = noise_unit * math.sqrt(at_most(variance, 1e12))
+        noise = steady_noise
+        if relative or per_growth:
+            level = relative * f32(damage[particle] * per_scale)
+            variance = fma(level, level, fma(per_growth, growth, fixed * fixed))
+            noise = noise_unit * math.sqrt(at_most(variance, 1e12))
         moved = damage[particle] + f64(fma(noise, damage_draw[particle], growth))
         damage[particle] = at_most(at_least(moved, low), high)
         walked = lasting[particle] + f64(walk * walk_draw[particle])

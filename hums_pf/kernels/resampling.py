@@ -135,11 +135,15 @@ def multinomial(weight: Singles, key: int, ancestors: Indices, scratch: Longs) -
 @kernel
 def gather(source: Doubles | Singles, ancestors: Indices, out: Doubles | Singles) -> None:
     """Copy the chosen particles, for as many rows as `out` has."""
-    for row in range(out.shape[0]):
-        old = source[row]
-        new = out[row]
-        for slot in range(new.size):
-            new[slot] = old[ancestors[slot]]
+    rows, size = out.shape
+    for row in range(1, rows, 2):  # two rows share each look-up
+        for slot in range(size):
+            chosen = ancestors[slot]
+            out[row - 1, slot] = source[row - 1, chosen]
+            out[row, slot] = source[row, chosen]
+    if rows % 2:
+        for slot in range(size):
+            out[rows - 1, slot] = source[rows - 1, ancestors[slot]]
 
 
 @kernel
