@@ -99,6 +99,7 @@ def normalise(neg_log_weight: Singles, weight: Singles) -> tuple[float, float]:
 
 @kernel
 def normalise_copy(neg_log_weight: Singles, out: Singles, weight: Singles) -> tuple[float, float]:
+    """`normalise` into `out`, leaving `neg_log_weight` as it is."""
     for particle in range(out.size):
         out[particle] = neg_log_weight[particle]
     return normalise(out, weight)

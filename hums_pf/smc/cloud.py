@@ -182,7 +182,7 @@ class Cloud:
             self._trial,
             self.weight,
         )
-        self.resample(key)
+        self.resample(key)  # which needs no logs of the weights, so those can stay in the trial
         rest = 1.0 - (sd / tempered_sd) * (sd / tempered_sd)  # the power of the likelihood left
         for stage in range(_MOST_STAGES):
             predicted = predict(self.state)

@@ -166,3 +166,12 @@ def test_a_bad_regime_is_refused_by_key(first, message):
 def test_tables_that_do_not_suit_regimes_are_refused(tables, message):
     with pytest.raises(InputError, match=message):
         regimes(SLOW, FAST, **tables)
+
+
+def test_each_of_five_regimes_has_its_own_rate_and_length():
+    stages = [
+        {"name": f"s{at}", "rate": 0.002 * at, "duration": 50.0 * at, "duration_sd": 1.0 * at}
+        for at in range(1, 5)
+    ]
+    # The four stages take 500 cycles and 3 of the 9 to failure, which leaves 120 cycles.
+    assert np.mean(lives(regimes(*stages, FAST))) == pytest.approx(620, abs=0.5)

@@ -80,7 +80,7 @@ class Paris(PowerLaw):
         return super().rate_at(damage) * float(gain[0])
 
     def fill_rate(self, damage: Doubles, rate: Singles, scratch: Singles) -> None:
-        PowerLaw.fill_rate(self, damage, rate, scratch)
+        PowerLaw.fill_rate(self, damage, rate, scratch)  # quicker than super(), at every stride
         if self._finite:
             self._multiply_by_geometry(damage, rate)
 
