@@ -98,7 +98,7 @@ class ReadingScreen:
         expectation = self._filter.expect(reading)
         _, mean, spread, sd = expectation
         residual = self._direction * (reading - mean)
-        lowest, highest = self._filter.sensor.map.feature_range
+        lowest, highest = self._filter.map.feature_range
         flags = 0 if lowest - sd <= reading <= highest + sd else _BEYOND_MAP
 
         if abs(residual) > self._impossible and not self._is_possible(reading):

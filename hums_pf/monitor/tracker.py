@@ -98,9 +98,9 @@ class Tracker:
             flags |= self._repair(key)
 
         if is_new_cycle and load is not None:
-            front_end = self._front_end
-            was_waiting = front_end is not None and front_end.waiting
+            was_waiting = self.waiting
             scale = self._calibration.measurement.load_scale(load)
+            front_end = self._front_end
             as_read = (
                 front_end.feed(values, scale, self._screen.possible) if front_end else values[0]
             )
@@ -152,7 +152,7 @@ class Tracker:
         factor = self._last_load[1]
         if logged or self._load_average.weight:
             self._load_average.add(factor, cycles, self._load.memory)
-        if not cycles or (self._front_end and self.waiting):
+        if not cycles or self.waiting:
             position.began = cycle
             return 0
         age = clock.growing_age
