@@ -5,11 +5,11 @@ from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import binding
 from numpy.typing import NDArray
 
 from hums_pf.errors import HumsError
 from hums_pf.kernels.cache import KernelCache, source_as_imported
+from hums_pf.kernels.vector_width import WideCompiler
 
 Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -31,11 +31,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Without Numba's runtime a kernel that allocates does not compile. The NumPy error model drops
 # the test for a zero divisor, which would stop vectorisation.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-# LLVM would size a loop's vectors by its widest type, so that one float64 among float32 halved the
-# lanes. This is already its rule for NEON. It holds for the whole process, and changes no result.
-binding.set_option("", "-vectorizer-maximize-bandwidth")
+_OPTIONS = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": WideCompiler,
+}
 
 
 def _refuse_to_interpret(*_: object) -> NoReturn:
