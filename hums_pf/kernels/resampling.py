@@ -9,7 +9,7 @@ import numpy as np
 
 from hums_pf.kernels.draws import random_bits, stream, uniform
 from hums_pf.kernels.elementary import log2
-from hums_pf.kernels.intrinsics import running_maximum
+from hums_pf.kernels.intrinsics import bits_of, running_maximum
 from hums_pf.kernels.jit import Doubles, Indices, Longs, Scalar, Singles, f32, f64, inlined, kernel
 
 _WHOLE = f32(2**30)
@@ -21,8 +21,14 @@ def _rounded(weight: Scalar) -> Scalar:
     return np.int64(np.int32(weight * _WHOLE))
 
 
+@inlined
+def _floor(value: float) -> Scalar:
+    """The integer part of a value from 0 to 2**52. Unlike a cast, this vectorises with AVX2."""
+    return bits_of(np.floor(value) + 2.0**52) - bits_of(2.0**52)
+
+
 @kernel
-def comb(weight: Singles, offset: int, ancestors: Indices) -> None:
+def comb(weight: Singles, offset: int, ancestors: Indices, shares: Longs) -> None:
     """Systematic resampling, with the first tooth at `offset` / 2**32 of a spacing.
 
     Each particle writes its number at the first slot it owns; one that owns none is overwritten
@@ -38,10 +44,12 @@ def comb(weight: Singles, offset: int, ancestors: Indices) -> None:
         last -= 1
     # Shares count 2**-32 of a slot, rounded down, so that their sum cannot pass the spare slot.
     per_weight = size * 2.0**32 / total
+    for particle in range(size):
+        shares[particle] = _floor(f64(np.int32(weight[particle] * _WHOLE)) * per_weight)
     position = np.uint64(offset)
     for particle in range(last + 1):
         ancestors[position >> np.uint64(32)] = particle
-        position += np.uint64(np.int64(f64(np.int32(weight[particle] * _WHOLE)) * per_weight))
+        position += np.uint64(shares[particle])
     for slot in range(max(running_maximum(ancestors[:size]), 1), size):
         ancestors[slot] = max(ancestors[slot - 1], ancestors[slot])
 
@@ -49,7 +57,7 @@ def comb(weight: Singles, offset: int, ancestors: Indices) -> None:
 @kernel
 def systematic(weight: Singles, key: int, ancestors: Indices, scratch: Longs) -> None:
     """Evenly spaced teeth: every particle gets within one copy of its share."""
-    comb(weight, random_bits(stream(key, 0), 0) & 0xFFFFFFFF, ancestors)
+    comb(weight, random_bits(stream(key, 0), 0) & 0xFFFFFFFF, ancestors, scratch)
 
 
 @inlined

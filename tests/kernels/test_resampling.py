@@ -36,7 +36,7 @@ WEIGHTS = {
 @pytest.mark.parametrize("offset", [0, 1, 2**31, 2**32 - 1])
 @pytest.mark.parametrize("name", WEIGHTS)
 def test_every_particle_gets_its_share_to_within_one_copy_even_at_extreme_draws(name, offset):
-    counts = copies(lambda *arguments: resampling.comb(*arguments[:3]), WEIGHTS[name], offset)
+    counts = copies(resampling.comb, WEIGHTS[name], offset)
     assert counts.size == counts.sum() == len(WEIGHTS[name])
     assert np.abs(counts - shares(WEIGHTS[name])).max() < 1.001
     assert not counts[WEIGHTS[name] < 1e-10].any()
