@@ -19,6 +19,8 @@ from hums_pf.smc.sensor import REBASED_ROWS
 # Of the cycles that pass, the share by which a dormant cloud is moved: next to none, but a model
 # may divide by the length of a move.
 _DORMANT_SHARE = 1e-12
+# A cloud that claims to be this many times wider than a reading's noise is rescued, not weighed.
+_RESCUED_SPREAD = 1e3
 
 
 def draw_prior(prior: Prior, dynamics: Dynamics, state: Doubles, key: int) -> None:
@@ -160,6 +162,21 @@ class ParticleFilter:
         """What one sd of a reading is worth at this damage."""
         level = self.map.feature_of(damage)
         return self.damage_between(level, level + self.sensor.noise(level) / self.sensor.gain())
+
+    def rehearse(self) -> None:
+        """Do once all that a row may ask, whatever the calibration's noise and limits. This spoils
+        the cloud and h."""
+        scope = self.model.scope
+        key = 0  # at which jitter is due, however often the cloud is resampled
+        reading = self.level()[0]
+        predicted, mean, spread, sd = self.expect(reading)
+        self.has_particle_near(reading, predicted, sd)
+        self.weigh(reading, (predicted, mean, _RESCUED_SPREAD * (spread + sd), sd), key)
+        self.cloud.resample(key)
+        self.widen(self.damage()[1], 1.0, key)
+        self.shift_alpha(0.0)
+        self.rebase(reading, key, gain_unknown=True)
+        self.sensor.fold_gain_into_map(scope.start, scope.start + scope.scale)
 
     def snapshot(self) -> dict[str, Any]:
         """All that is remembered outside the cloud's arrays, ready for JSON."""

@@ -1,6 +1,6 @@
 """What follows from the rows so far: remaining life, the next inspection and the alert.
 
-Only `update_alert` changes anything, and the readings alone decide when it is called.
+In a life only `update_alert` changes anything, and the readings alone decide when it is called.
 """
 
 import math
@@ -10,6 +10,7 @@ from hums_pf.estimate import DamageBand
 from hums_pf.filtering.evidence import Evidence
 from hums_pf.filtering.particle_filter import ParticleFilter
 from hums_pf.kernels import keys
+from hums_pf.kernels.memory import doubles
 from hums_pf.monitor.lasting_error import LastingError
 from hums_pf.monitor.position import Position
 from hums_pf.prognosis.alert import AlertLatch
@@ -50,6 +51,17 @@ class Outlook:
         self.forecaster.forget()
         if self.experience:
             self.experience.restart()
+
+    def rehearse(self) -> None:
+        """Load the kernels that only some forecasts need."""
+        settings = self._calibration.prognosis
+        size = self._filter.cloud.size
+        # All within the horizon, or no mean would be worked out.
+        rul = RulDistribution(doubles(size), settings.horizon)
+        rul.summarise(settings.level, settings.look_ahead, self._filter.cloud.scratch)
+        self._opinion.widen(rul, 0, self._position.origin, 0.0, self.future_load())
+        if self.experience:
+            self.experience.rehearse()
 
     @property
     def sensor_suspect(self) -> bool:

@@ -6,14 +6,16 @@ from collections.abc import Callable
 from hums_pf.calibration.loading import Calibration
 from hums_pf.filtering.thresholds import DISPUTED_TO_ACT
 from hums_pf.monitor.tracker import Tracker
-from hums_pf.smc.cloud import ROWS_PER_JITTER
 
 _MOMENT = 1e-9  # of a life: the rows that lead up to the slow one take no time to predict
 
 
 def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], object]) -> None:
     """One row with a long gap, two clouds, a step, a gauge reading, an update of the alert and a
-    forecast, each taking every stride that it is allowed. The caller must restore the tracker."""
+    forecast, each taking every stride that it is allowed. The caller must restore the tracker.
+
+    The staged readings may not surprise a noisy sensor, so the rare steps are also taken directly.
+    """
     scope = calibration.model.scope
     nominal = calibration.load.nominal
     moment = _MOMENT * calibration.pace.life
@@ -30,8 +32,9 @@ def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], 
         tracker.take_row(row * moment, reading_of(damage, row), nominal, None, event)
 
     tracker.restart()
-    for _ in range(ROWS_PER_JITTER):
-        take(scope.start)
+    tracker.rehearse_rare_steps()
+    tracker.restart()
+    take(scope.start)
     take(scope.start, "sensor")
     for _ in range(DISPUTED_TO_ACT):
         take(scope.start + scope.scale / 2)

@@ -293,8 +293,11 @@ class Tracker:
         self._filter.start(self._base_key)
         self._forget_rows()
         self._end_wait()
-        if self._experience:
-            self._experience.rehearse()
+
+    def rehearse_rare_steps(self) -> None:
+        """Take the steps that no staged reading is sure to lead to. Restart before and after."""
+        self.outlook.rehearse()
+        self._filter.rehearse()
 
     def set_exhaustive(self, exhaustive: bool) -> None:
         """Make every course take every stride that it is allowed, or stop that."""

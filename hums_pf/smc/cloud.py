@@ -26,7 +26,7 @@ _NARROWING = 100.0
 _MOST_STAGES = 8
 # Resampling at every row meets nearly even weights and makes few copies, so it needs jitter only
 # now and then: 8 such rows do about the harm of 5 full updates.
-ROWS_PER_JITTER = 8
+_ROWS_PER_JITTER = 8
 _UPDATES_PER_JITTER = 5
 
 
@@ -209,7 +209,7 @@ class Cloud:
         old = self.state
         new = self._spare
         self._choose_ancestors(self.weight, key, self._ancestors, self._shares)
-        due = self._jitter and (not self._every_row or key // keys.PER_ROW % ROWS_PER_JITTER == 0)
+        due = self._jitter and (not self._every_row or key // keys.PER_ROW % _ROWS_PER_JITTER == 0)
         weighted = self._smooth_moments() if due else None
         resampling.copy_evenly(old, self._ancestors, new, self.neg_log_weight, self.weight)
         self.state = new

@@ -175,4 +175,20 @@ def test_any_model_with_a_growth_factor_takes_a_correction_loop(name):
 
 @every_model
 def test_nothing_is_compiled_or_loaded_after_the_rehearsal(name):
-    assert in_new_process(kernels_first_used_after_rehearsal, name) == []
+    assert in_new_process(kernels_first_used_after_rehearsal, name, {}) == []
+
+
+@every_model
+def test_the_rehearsal_loads_every_kernel_though_its_readings_surprise_nobody(name):
+    calibration = calibration_of(name)
+    scope, h = calibration.model.scope, calibration.measurement.map
+    rise = abs(h.feature_of(scope.start + scope.scale) - h.feature_of(scope.start))
+    for noise in (0.5, 5.0):
+        noisy = {"measurement": {"sd": noise * rise, "gauge_sd": noise * scope.scale}}
+        assert in_new_process(kernels_first_used_after_rehearsal, name, noisy) == []
+
+
+@pytest.mark.parametrize("name", ["reference", "table", "regimes-stages"])
+@pytest.mark.parametrize("setting", [{"rescue_below": 0.0}, {"gate": 1000.0}], ids=str)
+def test_the_rehearsal_loads_every_kernel_with_a_guard_turned_off(name, setting):
+    assert in_new_process(kernels_first_used_after_rehearsal, name, {"filter": setting}) == []

@@ -204,14 +204,15 @@ def sound_forecast(monitor):
     return estimate
 
 
-def kernels_first_used_after_rehearsal(name):
-    """Call this in a new process, where no kernel has been loaded yet."""
+def kernels_first_used_after_rehearsal(name, tables):
+    """Call this in a new process, where no kernel has been loaded yet. `tables` change the
+    calibration, as in `models.document`."""
 
     def loaded():
         kernels = (item for item in gc.get_objects() if isinstance(item, Dispatcher))
         return {f"{one.py_func.__name__}{types}" for one in kernels for types in one.signatures}
 
-    monitor = Monitor(calibration_of(name), particles=100)
+    monitor = Monitor(models.calibration(calibration_of(name).document, **tables), particles=100)
     monitor.rehearse_worst_case()
     before, fresh = loaded(), monitor.snapshot()
     assert before

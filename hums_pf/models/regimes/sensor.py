@@ -19,7 +19,7 @@ from hums_pf.kernels.moments import weighted_moments
 from hums_pf.models.regimes import weights
 from hums_pf.models.regimes.kernels import REGIME, STATE_ROWS
 from hums_pf.models.regimes.spec import RegimeSpec
-from hums_pf.smc.cloud import Cloud, Expectation
+from hums_pf.smc.cloud import Expectation
 from hums_pf.smc.measurement import Measurement
 from hums_pf.smc.sensor import Sensor
 
@@ -66,14 +66,6 @@ class RegimeSensor(Sensor):
         self._work = singles(weights.WORK_ROWS, particles)
         self._own_weight = self._work[weights.OWN_WEIGHT]
         self._proposed = self._work[weights.PROPOSED]
-
-    def start(self, cloud: Cloud, key: int) -> None:
-        super().start(cloud, key)
-        # Only a rescue may need these kernels, and no row should wait for them to be loaded.
-        regime = cloud.state[REGIME]
-        weights.standardise(regime, cloud.state[0], 0.0, self._table, self._miss)
-        weights.apply_memberships(self._table, 1.0)
-        weights.share_out(regime, self._table, self._work)
 
     def advance(self, cycles: float, key: int) -> None:
         super().advance(cycles, key)
