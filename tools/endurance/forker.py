@@ -6,6 +6,7 @@ times. Run as a module, this is the process that is forked.
 
 import atexit
 import contextlib
+import ctypes
 import json
 import os
 import select
@@ -21,6 +22,17 @@ from pathlib import Path
 from typing import Any
 
 _WARMED = "uh60-carrier-plate"
+# Linux's system calls, by their numbers on x86-64 and ARM. Conda's Pythons are built without them.
+_PIDFD_SEND_SIGNAL = 424
+_PIDFD_OPEN = 434
+_LIBC = ctypes.CDLL(None, use_errno=True)
+
+
+def _system_call(number: int, *arguments: int) -> int:
+    result: int = _LIBC.syscall(*map(ctypes.c_long, (number, *arguments)))
+    if result < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return result
 
 
 class ForkedProcess:
@@ -30,7 +42,7 @@ class ForkedProcess:
         self.pid = pid
         self._status_file = status_file
         self._status: int | None = None
-        self._handle = os.pidfd_open(pid)
+        self._handle = _system_call(_PIDFD_OPEN, pid, 0)
 
     def poll(self) -> int | None:
         return self._ended_within(0)
@@ -44,7 +56,7 @@ class ForkedProcess:
     def send_signal(self, number: int) -> None:
         if self._status is None:
             with contextlib.suppress(ProcessLookupError):
-                signal.pidfd_send_signal(self._handle, number)
+                _system_call(_PIDFD_SEND_SIGNAL, self._handle, number, 0, 0)
 
     def kill(self) -> None:
         self.send_signal(signal.SIGKILL)
