@@ -89,7 +89,7 @@ def _cycles_by_usage(load: FutureLoad) -> Curve:
     cycles = [0.0]
     for length, factor in (
         *load.before,
-        (1.0 + sum(spell[0] for spell in load.before), load.factor),
+        (1.0 + math.fsum(spell[0] for spell in load.before), load.factor),
     ):
         more = usage[-1] + length * max(factor, _LEAST_FACTOR)
         usage.append(max(more, math.nextafter(usage[-1], math.inf)))
