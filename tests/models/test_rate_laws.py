@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 from hums_pf import Monitor
 from tests.support.models import calibration
@@ -109,6 +110,6 @@ def test_a_fading_deviation_in_alpha_has_the_ornstein_uhlenbeck_integral():
 @pytest.mark.parametrize("start", [3.0, 5.0, 7.0])
 def test_a_flat_stretch_between_two_steep_ones_does_not_use_up_the_strides(start):
     damage = np.linspace(start, 10, 200_001)
-    life = np.trapezoid(1 / np.interp(damage, TABLE["damage"], TABLE["rate"]), damage)
+    life = trapezoid(1 / np.interp(damage, TABLE["damage"], TABLE["rate"]), damage)
     model = certain(LAWS["table"][0], prior={"damage": start, "damage_sd": 0.0})
     assert Monitor(model, particles=16).forecast().rul == pytest.approx(life, rel=0.01)
