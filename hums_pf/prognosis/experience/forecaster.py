@@ -55,11 +55,10 @@ class CorrectedForecaster:
         self._warp = None
 
     def rehearse(self) -> None:
-        """Load every kernel, whether or not the rehearsal's rows look familiar."""
+        """Load every kernel, whether or not the rehearsal's rows look familiar. Restart after."""
         self._history.add(self._start, ())
         warp = self._corrector.warp([self._horizon] * len(KNOT_CHANCES), 1.0)
         warp.apply(doubles(1), self._horizon, self._scratch)
-        self.restart()
 
     def arrays(self) -> list[Doubles]:
         return [*self._history.arrays(), self._set_aside]
