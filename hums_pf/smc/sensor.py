@@ -22,6 +22,7 @@ _LEAST_GAIN = 0.05  # a gain that changed sign would read growth as healing
 # A changed sensor has a level and a gain of its own, in two more rows of the state.
 REBASED_ROWS = 2
 _CHANGED_GAIN_SD = 0.3  # of its logarithm
+_MOST_DOF = 1000.0  # as good as normal, and still within what float32 weights resolve
 
 
 class Sensor:
@@ -178,6 +179,10 @@ class Sensor:
         predicted, mean, spread, sd = expectation
         own_spread = math.sqrt(max(spread * spread - variance, 0.0))
         marginal = (predicted, mean, own_spread, math.sqrt(sd * sd + variance))
+        if dof:
+            # The offset is normal, so it thins the tails of the sum, as it does any kurtosis.
+            thinning = 1.0 + variance / (sd * sd)
+            dof = min(2.0 + (dof - 2.0) * thinning * thinning, _MOST_DOF)
         if cloud.weigh(self.predict, reading, marginal, dof, key):
             predicted = self.predict(cloud.state)
         update_offsets(cloud.state[self._offset_row], predicted, reading, variance, sd, dof)
