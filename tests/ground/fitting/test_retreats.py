@@ -55,3 +55,38 @@ def test_the_user_is_told_and_with_a_single_unit_warned(units, warned):
         for lines in (fitted.findings, fitted.warnings)
     ]
     assert told == [not warned, warned]
+
+
+def rms(life, settling=0.0):
+    """A level that grows a hundredfold, with noise of 10 % of itself."""
+    cycles = np.arange(life + 10)
+    level = 100 ** (cycles / life) + settling * np.exp(-cycles / 15)
+    noise = np.random.default_rng(life).normal(0, 0.1, cycles.size)
+    return make_run(str(life), cycles, level * (1 + noise))
+
+
+def test_noise_in_proportion_to_the_reading_is_not_taken_for_a_retreat():
+    calibration = fit(make_fleet(map(rms, range(400, 700, 60)), 100), "exponential").calibration
+    assert calibration.measurement.relative_sd == pytest.approx(0.1, rel=0.2)
+    assert calibration.measurement.offset_sd < 0.1
+    assert calibration.filter.max_retreat == 0
+
+
+def test_a_real_retreat_of_small_readings_is_found_beside_the_noise_of_large_ones():
+    runs = [rms(life, settling=4.0) for life in range(400, 700, 60)]
+    calibration = fit(make_fleet(runs, 100), "exponential").calibration
+    assert 4 < calibration.filter.max_retreat < 10  # twice the 3 or 4 by which they settle
+    assert not fell(calibration, rms(555, settling=4.0).feature[:100])
+
+
+def test_damage_that_strays_in_proportion_to_itself_is_not_blamed_on_the_sensor():
+    random = np.random.default_rng(0)
+    paths = np.exp(np.cumsum(random.normal(0.02, 0.08, (8, 500)), axis=1))
+    runs = [
+        make_run(str(name), range(end + 1), path[: end + 1])
+        for name, path in enumerate(paths)
+        if (end := int(np.argmax(path > 100)))
+    ]
+    calibration = fit(make_fleet(runs, 100), "exponential").calibration
+    assert calibration.document["process"]["relative_sd"] == pytest.approx(0.08, rel=0.3)
+    assert calibration.measurement.offset_sd < 0.5

@@ -31,7 +31,9 @@ def write_draft(
     units = len(summary.runs)
     between = widening * common_tables.small_fleet_factor(units, settings.level)
     within = widening * math.sqrt(1 + 1 / units)
-    draft = common_tables.start_draft(summary, settings)
+    relative_sd = figures.get("reading_relative_sd")
+    rising_noise = (figures["reading_sd"], relative_sd) if relative_sd else None
+    draft = common_tables.start_draft(summary, settings, rising_noise)
     model = fitted.law.model_table(fitted.values, fitted.covariance)
     draft.put("model", model, f"For a median unit, {fitted.law.formula}.")
     lowest = draft.document["model"].get("min_damage", -math.inf)

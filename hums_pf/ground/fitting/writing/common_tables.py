@@ -18,8 +18,13 @@ _MAX_NAMED_UNITS = 200
 _STUCK_AFTER = 5
 
 
-def start_draft(summary: FleetSummary, settings: Settings) -> Draft:
-    """A draft with everything but the contents of [model], and with rough noises to replace."""
+def start_draft(
+    summary: FleetSummary, settings: Settings, rising_noise: tuple[float, float] | None = None
+) -> Draft:
+    """A draft with everything but the contents of [model], and with rough noises to replace.
+
+    `rising_noise` is a reading's sd and relative sd, if the model found noise that grows with it.
+    """
     fleet = summary.fleet
     life = summary.life
     source = PurePath(fleet.names.source).name
@@ -53,7 +58,7 @@ def start_draft(summary: FleetSummary, settings: Settings) -> Draft:
     note = "Resampling at every row thins out the particles; these keep the sampling error small."
     draft.put("filter.particles", 2000, note)
     draft.put("filter.rescue_below", 0.5)
-    put_max_retreat(draft, summary)
+    put_max_retreat(draft, summary, *(rising_noise or (summary.noise, 0.0)))
     put_pace(draft, summary)
     repeats = max(map(_longest_repeat, fleet.runs))
     if 2 * repeats > _STUCK_AFTER:
