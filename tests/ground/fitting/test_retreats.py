@@ -79,14 +79,15 @@ def test_a_real_retreat_of_small_readings_is_found_beside_the_noise_of_large_one
     assert not fell(calibration, rms(555, settling=4.0).feature[:100])
 
 
-def test_damage_that_strays_in_proportion_to_itself_is_not_blamed_on_the_sensor():
-    random = np.random.default_rng(0)
-    paths = np.exp(np.cumsum(random.normal(0.02, 0.08, (8, 500)), axis=1))
+@pytest.mark.parametrize("seed", range(3))
+def test_damage_that_strays_in_proportion_to_itself_is_not_blamed_on_the_sensor_or_the_pace(seed):
+    random = np.random.default_rng(seed)
+    paths = np.exp(np.cumsum(random.normal(0.03, 0.08, (12, 500)), axis=1))
     runs = [
         make_run(str(name), range(end + 1), path[: end + 1])
         for name, path in enumerate(paths)
         if (end := int(np.argmax(path > 100)))
     ]
-    calibration = fit(make_fleet(runs, 100), "exponential").calibration
+    calibration = fit(make_fleet(runs, 100), "table").calibration
     assert calibration.document["process"]["relative_sd"] == pytest.approx(0.08, rel=0.3)
     assert calibration.measurement.offset_sd < 0.5

@@ -24,6 +24,8 @@ from hums_pf.support.arrays import Floats
 _FULL_SEARCH = 40
 _SHORT_SEARCH = 8
 _CLEARLY_BETTER = 6.0  # in log likelihood
+_WILD_SPELLS = 0.5  # a fading sd, of ln(pace)
+_ROUGH = 50.0  # times the prior's centre: a walk that strays half the way to failure in a life
 # A noise is kept if the standard error of its logarithm is below this.
 _OPTIONAL = {
     "process_sd": 0.4,
@@ -180,10 +182,24 @@ class Likelihood:
         }
         simpler = self.improve(replace(best, figures=plain))
         best = simpler if simpler.cost < best.cost + _CLEARLY_BETTER else best
+        if best.figures["fading_sd"] > _WILD_SPELLS:
+            best = self._try_random_walks(best)
         while dropped := self._least_needed(best):
             figures = {name: value for name, value in best.figures.items() if name not in dropped}
             best = self.improve(replace(best, figures=figures), _SHORT_SEARCH)
         return self.improve(best)
+
+    def _try_random_walks(self, fit: Estimates) -> Estimates:
+        """Wild, short spells of pace mimic a random walk, and a search that finds them first stays
+        there. But a pace is never negative, so the Monitor could not follow the walk's falls."""
+        calm = {name: self.terms[name].centre for name in fit.figures if "fading" in name}
+        walks = (
+            self.improve(replace(fit, figures={**fit.figures, **calm, name: _ROUGH * term.centre}))
+            for name, term in self.terms.items()
+            if "process" in name
+        )
+        walk = min(walks, key=lambda each: each.cost)
+        return walk if walk.cost < fit.cost - _CLEARLY_BETTER else fit
 
     def _least_needed(self, fit: Estimates) -> set[str]:
         optional = set(_OPTIONAL) & set(fit.errors)
