@@ -5,6 +5,7 @@ readings, most with a gauge reading, and two of format 2 in the middle of a sens
 it stand that release's estimates, then and five rows later.
 """
 
+import copy
 import json
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 from hums_pf import Monitor, load_calibration
 from hums_pf.calibration import shipped_names
 from hums_pf.monitor import snapshot
+from hums_pf.monitor.lasting_error import LastingError
 
 SAMPLES = sorted((Path(__file__).parent / "stored").glob("*/snapshots/*.snapshot"))
 
@@ -29,8 +31,8 @@ def test_a_stored_snapshot_goes_on_under_its_stored_calibration(sample, monkeypa
     monitor = Monitor(calibration, seed=3, particles=32)
     monitor.restore(sample.read_bytes())
     with monkeypatch.context() as patch:  # the stored interval is that of the cloud alone
-        patch.setattr(calibration.model, "lasting_error", 0.0)
-        estimate = monitor.forecast()
+        patch.setattr(LastingError, "sd", lambda self: 0.0)
+        estimate = copy.copy(monitor).forecast()
     for field in ("cycle", "damage", "damage_lo", "damage_hi", "alpha"):
         assert getattr(estimate, field) == stored["estimate"][field]
     assert estimate.rul == pytest.approx(stored["estimate"]["rul"], rel=0.1)

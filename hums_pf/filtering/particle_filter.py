@@ -132,6 +132,10 @@ class ParticleFilter:
     def map(self, revised: MeasurementMap) -> None:
         self.sensor.map = revised
 
+    @property
+    def map_is_revised(self) -> bool:
+        return self.sensor.map is not self._first_map
+
     def alpha(self) -> float | None:
         """The mean growth factor, for a model that has one."""
         return self.dynamics.alpha(self.cloud.state, self.cloud.weight)
@@ -176,6 +180,7 @@ class ParticleFilter:
         self.widen(self.damage()[1], 1.0, key)
         self.shift_alpha(0.0)
         self.rebase(reading, key, gain_unknown=True)
+        self.cloud.resample(key)
         self.sensor.fold_gain_into_map(scope.start, scope.start + scope.scale)
 
     def snapshot(self) -> dict[str, Any]:
@@ -184,7 +189,7 @@ class ParticleFilter:
         return {
             "total_weight": self.cloud.total_weight,
             "effective": self.cloud.effective,
-            "map": None if h is self._first_map else [h.damage, h.feature, h.beyond],
+            "map": [h.damage, h.feature, h.beyond] if self.map_is_revised else None,
             "offset_variance": self.sensor.offset_variance,
             "rebased": self.sensor.rebased,
             "pivot_level": self.sensor.pivot_level,

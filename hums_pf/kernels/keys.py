@@ -27,6 +27,8 @@ START_DYNAMICS = 1
 # Within SENSOR. The offset has the first key.
 SENSOR_GAIN = 1
 SENSOR_RESAMPLE = 2
+# Within REBASE. The level has the first key, and the gain SENSOR_GAIN.
+REBASE_OFFSET = 2
 # Within a Bayesian update (READING or GAUGE). The choice of ancestors has the first key.
 JITTER = 1
 ENKF_STAGES = 3  # one key for each stage

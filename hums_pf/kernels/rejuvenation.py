@@ -86,3 +86,15 @@ def regress(values: Doubles, deviation: Singles, miss: Doubles, scratch: Singles
     covariance = unit * sum_of_products((scratch, deviation))
     for particle in range(values.size):
         values[particle] += covariance * miss[particle]
+
+
+@kernel
+def match_products(gain: Doubles, rise: Doubles, spread: float, product: Doubles) -> None:
+    """Change each gain so that gain * rise = product. A rise within its own `spread` of zero
+    would need a wild gain, so there the change fades out."""
+    if spread > 0.0:
+        per_spread = 1.0 / spread
+        for particle in range(gain.size):
+            sigmas = rise[particle] * per_spread
+            miss = product[particle] * per_spread - gain[particle] * sigmas
+            gain[particle] += miss * sigmas / (sigmas * sigmas + 1.0)

@@ -14,6 +14,7 @@ from hums_pf.kernels.memory import doubles, singles
 from hums_pf.kernels.moments import moments, stretch, weighted_moments
 from hums_pf.kernels.rejuvenation import innovate, jitter, regress
 from hums_pf.kernels.weights import normalise_copy, reweigh
+from hums_pf.smc.sensed_rise import SensedRise
 
 # The predicted readings, their weighted mean and sd, and the sd of the reading's noise.
 Expectation = tuple[Doubles, float, float, float]
@@ -83,6 +84,7 @@ class Cloud:
         self._first_spare = rows
         self._constant_rows = constant_rows
         self._confine = confine
+        self.sensed_rises: Sequence[SensedRise] = ()  # one for each gain in the state
 
     def clear(self) -> None:
         """Zero the state, and make the weights equal."""
@@ -197,12 +199,12 @@ class Cloud:
 
     def _enkf_update(self, predicted: Doubles, reading: float, sd: float, key: int) -> None:
         innovate(predicted, reading, sd, key, self._trial, self._innovation)
-        for row in self._smooth_rows:
-            regress(self.state[row], self._trial, self._innovation, self.scratch)
+        for values in self._movable():
+            regress(values, self._trial, self._innovation, self.scratch)
         for row in self._constant_rows:
             mean, row_sd = moments(self.state[row], self.scratch)
             stretch(self.state[row], mean, self._inflation(row, row_sd, 1))
-        self._confine(self.state)
+        self._finish_move()
 
     def resample(self, key: int) -> None:
         """Copy particles in proportion to their weights, and jitter the copies apart."""
@@ -220,13 +222,30 @@ class Cloud:
             self._jitter_copies(weighted, key + keys.JITTER)
 
     def _smooth_moments(self) -> list[tuple[float, float]]:
-        return [self.moments(self.state[row]) for row in self._smooth_rows]
+        """With the sd that each is to be left with."""
+        weighted = [self.moments(values) for values in self._movable()]
+        updates = _UPDATES_PER_JITTER if self._every_row else 1
+        for place, row in enumerate(self._smooth_rows):
+            mean, sd = weighted[place]
+            weighted[place] = (mean, sd * self._inflation(row, sd, updates))
+        return weighted
 
     def _jitter_copies(self, weighted: list[tuple[float, float]], key: int) -> None:
         """Each smooth row is left with the mean and sd that it had before resampling."""
-        for row, (mean, sd) in zip(self._smooth_rows, weighted, strict=True):
-            sd *= self._inflation(row, sd, _UPDATES_PER_JITTER if self._every_row else 1)
-            jitter(self.state[row], mean, sd, self._jitter, key, self.scratch, self._trial)
+        for values, (mean, sd) in zip(self._movable(), weighted, strict=True):
+            jitter(values, mean, sd, self._jitter, key, self.scratch, self._trial)
+        self._finish_move()
+
+    def _movable(self) -> list[Doubles]:
+        """The smooth rows, then the sensed rises. Move them all alike, and call `_finish_move`."""
+        rows = [self.state[row] for row in self._smooth_rows]
+        for sensed in self.sensed_rises:
+            rows.append(sensed.row(self.state))
+        return rows
+
+    def _finish_move(self) -> None:
+        for sensed in self.sensed_rises:
+            sensed.impose(self.state, self.scratch)
         self._confine(self.state)
 
     def even_sample(self, key: int) -> Indices:

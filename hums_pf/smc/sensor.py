@@ -17,6 +17,7 @@ from hums_pf.kernels.moments import clamp, stretch
 from hums_pf.kernels.weights import apply_line, update_offsets
 from hums_pf.smc.cloud import Cloud, Expectation
 from hums_pf.smc.measurement import Measurement, MeasurementMap
+from hums_pf.smc.sensed_rise import SensedRise
 
 _LEAST_GAIN = 0.05  # a gain that changed sign would read growth as healing
 # A changed sensor has a level and a gain of its own, in two more rows of the state.
@@ -57,10 +58,15 @@ class Sensor:
         self.rebased = False
         # The changed gain turns about this level, so that gain and level are nearly independent.
         self.pivot_level = 0.0
+        self._own_rises = (
+            [SensedRise(self._gain_row, self._fill_rise, particles)] if self._gain_row else []
+        )
+        self._changed_rise = SensedRise(self._changed_gain_row, self._fill_changed_rise, particles)
 
     def start(self, cloud: Cloud, key: int) -> None:
         self._cloud = cloud
         self.rebased = False
+        cloud.sensed_rises = self._own_rises
         state = cloud.state
         self.offset_variance = 0.0
         if self._offset_row:
@@ -85,6 +91,7 @@ class Sensor:
     def set_rebased(self, rebased: bool) -> None:
         self.rebased = rebased
         self._cloud.use_rows(self._level_row + REBASED_ROWS * rebased)
+        self._cloud.sensed_rises = self._own_rises + [self._changed_rise] * rebased
 
     def rebase(self, reading: float, key: int, *, gain_unknown: bool) -> None:
         """Make every particle expect this reading whatever its damage, which is thereby kept.
@@ -92,6 +99,11 @@ class Sensor:
         From then on only the rise of the readings counts.
         """
         cloud = self._cloud
+        if self.offset_variance:
+            # The level takes in this reading's offset, and so all that is unknown of it.
+            sd = math.sqrt(self.offset_variance)
+            add_normal(cloud.state[self._offset_row], sd, key + keys.REBASE_OFFSET)
+            self.offset_variance = 0.0
         draws_gain = gain_unknown or not self.rebased
         self.rebased = False
         self.pivot_level = cloud.moments(self.predict(cloud.state))[0]
@@ -128,9 +140,7 @@ class Sensor:
         if self.map.is_identity and self._reads_damage and not self.rebased:
             return state[0]  # type: ignore[no-any-return]
         predicted = self._predicted
-        self._fill_typical(state, predicted)
-        if self.rows:
-            apply_line(predicted, state, self._pivot, self._gain_row, self._pivot, self._offset_row)
+        self._fill_unchanged(state, predicted)
         if self.rebased:
             gain_row = self._changed_gain_row
             apply_line(predicted, state, self.pivot_level, gain_row, 0.0, self._level_row)
@@ -193,6 +203,20 @@ class Sensor:
     def with_offset(self, spread: float) -> float:
         """The sd of the noiseless reading, given that of the particles' predictions."""
         return math.sqrt(spread * spread + self.offset_variance) if self.offset_variance else spread
+
+    def _fill_rise(self, state: Doubles, out: Doubles) -> None:
+        interpolate(self.map.curve.segments, state[0], out)
+        out -= self._pivot
+
+    def _fill_changed_rise(self, state: Doubles, out: Doubles) -> None:
+        self._fill_unchanged(state, out)
+        out -= self.pivot_level
+
+    def _fill_unchanged(self, state: Doubles, out: Doubles) -> None:
+        """What the sensor would read had it not been changed."""
+        self._fill_typical(state, out)
+        if self.rows:
+            apply_line(out, state, self._pivot, self._gain_row, self._pivot, self._offset_row)
 
     def _fill_typical(self, state: Doubles, out: Doubles) -> None:
         """What a sensor with no offset or gain of its own would read."""
