@@ -89,12 +89,23 @@ def regress(values: Doubles, deviation: Singles, miss: Doubles, scratch: Singles
 
 
 @kernel
-def match_products(gain: Doubles, rise: Doubles, spread: float, product: Doubles) -> None:
-    """Change each gain so that gain * rise = product. A rise within its own `spread` of zero
-    would need a wild gain, so there the change fades out."""
-    if spread > 0.0:
-        per_spread = 1.0 / spread
+def match_products(
+    gain: Doubles, rise: Doubles, product: Doubles, gain_scratch: Singles, rise_scratch: Singles
+) -> None:
+    """Move each gain towards product / rise, by the share of its variance that the rise explains.
+
+    A gain that the readings have not tied to the rise is thus left alone. A rise within an sd of
+    zero would need a wild gain, so there the change fades out.
+    """
+    _standardise(gain, gain_scratch)
+    _, unit = _standardise(rise, rise_scratch)
+    gain_squares = sum_of_products((gain_scratch, gain_scratch))
+    rise_squares = sum_of_products((rise_scratch, rise_scratch))
+    if gain_squares * rise_squares > 0.0:
+        shared = sum_of_products((gain_scratch, rise_scratch))
+        explained = shared * shared / (gain_squares * rise_squares)
+        per_sd = 1.0 / (unit * math.sqrt(rise_squares / rise.size))
         for particle in range(gain.size):
-            sigmas = rise[particle] * per_spread
-            miss = product[particle] * per_spread - gain[particle] * sigmas
-            gain[particle] += miss * sigmas / (sigmas * sigmas + 1.0)
+            sigmas = rise[particle] * per_sd
+            miss = product[particle] * per_sd - gain[particle] * sigmas
+            gain[particle] += explained * miss * sigmas / (sigmas * sigmas + 1.0)

@@ -240,12 +240,12 @@ class Cloud:
         """The smooth rows, then the sensed rises. Move them all alike, and call `_finish_move`."""
         rows = [self.state[row] for row in self._smooth_rows]
         for sensed in self.sensed_rises:
-            rows.append(sensed.row(self.state))
+            rows += sensed.rows(self.state)
         return rows
 
     def _finish_move(self) -> None:
         for sensed in self.sensed_rises:
-            sensed.impose(self.state, self.scratch)
+            sensed.impose(self.state, self.scratch, self._trial)
         self._confine(self.state)
 
     def even_sample(self, key: int) -> Indices:

@@ -5,6 +5,8 @@ import pytest
 from scipy.stats import lognorm, norm
 
 from hums_pf import Monitor
+from hums_pf.filtering.particle_filter import ParticleFilter
+from hums_pf.kernels import keys
 from tests.support.models import exact
 
 PRECISE = 0.002
@@ -70,3 +72,12 @@ def test_features_cannot_fix_the_damage_better_than_the_gauge_that_revised_their
     band = monitor.damage_at(ROWS)
     sd = (band.damage_hi - band.damage_lo) / (2 * 1.96)
     assert sd == pytest.approx(0.02 * gauged, abs=PRECISE)
+
+
+def test_a_gain_that_no_reading_has_tied_to_the_damage_keeps_its_spread():
+    bent = {"damage": [0.0, 0.5, 0.6, 2.0], "feature": [0.0, 0.01, 1.0, 1.1]}
+    particle_filter = ParticleFilter(steady_wear(gain_sd=0.1, **bent), 10_000, key=0)
+    particle_filter.advance(0.0, 55.0, 1.0, key=0)
+    for row in range(1, 31):
+        particle_filter.cloud.resample(row * keys.PER_ROW)
+    assert np.std(particle_filter.cloud.state[-1]) == pytest.approx(0.1, rel=0.2)
