@@ -20,7 +20,8 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
         draft.warnings.append(
             f"Only {count} unit{'s' * (count > 1)}: the spreads were made "
             f"{small_fleet_factor(count, level):.1f} times wider to allow for that, and the "
-            "figures above are rough. Fit again as more units are run."
+            "figures above are rough. If these units are more alike than the fleet will be, the "
+            "intervals are still too narrow. Fit again as more units are run."
         )
     trends = np.array([_trend(run) for run in fleet.runs])
     if abs(typical := float(np.median(trends))) < _LEAST_TREND:
