@@ -31,7 +31,7 @@ def test_a_stored_snapshot_goes_on_under_its_stored_calibration(sample, monkeypa
     monitor = Monitor(calibration, seed=3, particles=32)
     monitor.restore(sample.read_bytes())
     with monkeypatch.context() as patch:  # the stored interval is that of the cloud alone
-        patch.setattr(LastingError, "sd", lambda self: 0.0)
+        patch.setattr(LastingError, "sds", lambda self: (0.0, 0.0))
         estimate = copy.copy(monitor).forecast()
     for field in ("cycle", "damage", "damage_lo", "damage_hi", "alpha"):
         assert getattr(estimate, field) == stored["estimate"][field]

@@ -11,7 +11,7 @@ from hums_pf.filtering import thresholds
 from hums_pf.filtering.evidence import Evidence
 from hums_pf.filtering.fallback import Fallback
 from hums_pf.filtering.map_revision import align_map
-from hums_pf.filtering.particle_filter import ParticleFilter
+from hums_pf.filtering.particle_filter import MapDoubt, ParticleFilter
 from hums_pf.kernels import keys
 from hums_pf.smc.measurement import Measurement
 
@@ -135,7 +135,8 @@ class GaugeScreen:
         level, level_sd = particle_filter.level()
         anchor = history.damage if history.damage > -math.inf else self._scope.start
         # The features made the cloud narrow through a map that the gauge now shows to be wrong.
-        excess = (damage - mean) * (damage - mean) - spread * spread - self._sd * self._sd
+        foreseen = thresholds.GAUGE_FORESEEN_SIGMAS * spread
+        excess = (damage - mean) * (damage - mean) - foreseen * foreseen - self._sd * self._sd
         if excess > 0:
             error = math.sqrt(excess)
             grown = max(abs(damage - anchor), error / thresholds.GAUGE_REOPENED_GROWTH_SD)
@@ -153,6 +154,7 @@ class GaugeScreen:
         if particle_filter.sensor.rebased or evidence.sensor.level_unknown:
             # One sensor's fault must not be saved into the calibration.
             evidence.sensor.relearn(gain=False)
+            particle_filter.map_doubt = MapDoubt()  # that sensor's unknown gain now stands for it
         elif matched:
             align_map(particle_filter, level, level_sd, anchor)
         levels.forget_peak()

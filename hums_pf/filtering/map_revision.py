@@ -2,13 +2,15 @@
 
 import math
 
-from hums_pf.filtering.particle_filter import ParticleFilter
+from hums_pf.filtering.particle_filter import MapDoubt, ParticleFilter
 from hums_pf.smc.measurement import MeasurementMap
 
 _MOST_KNOTS = 128  # bounds the memory and the work, however many gauge readings come
 # The revision is spread over at least this many times its size, which keeps every slope of h
 # within a factor of 4/3 of what it was.
 _RAMP = 4.0
+# The prior sd of the relative error of a wrong map's slope, and the most that is allowed for.
+_SLOPE_SD = 0.5
 
 
 def align_map(
@@ -16,23 +18,45 @@ def align_map(
 ) -> None:
     """Revise h so that the cloud predicts the reading `level`, leaving it alone below `anchor`.
 
-    What the filter has learnt of this sensor's gain and offset goes into h too.
+    What the filter has learnt of this sensor's gain and lasting offset goes into h too.
     """
     sensor = particle_filter.sensor
     scope = particle_filter.model.scope
     damage = particle_filter.damage()[0]
     predicted = particle_filter.level()[0]
-    # James and Stein's shrinkage: an error that noise could explain should move h little.
-    error = level - predicted
-    wanted = level - level_sd * level_sd / error if abs(error) > level_sd else predicted
-    if wanted == predicted and not sensor.rows:
-        return
+    wanted = predicted + _shrunk(level - predicted, level_sd)
     sensor.fold_gain_into_map(scope.start, scope.start + scope.scale)
-    change = (wanted - particle_filter.level()[0] + sensor.offset()) / sensor.gain()
+    error = wanted - particle_filter.level()[0] + sensor.offset()
+    # An offset that fades would otherwise stay in h after it has gone from the readings.
+    change = _shrunk(error, sensor.fading_offset_sd) / sensor.gain()
     equivalent = sensor.map.damage_of(sensor.map.feature_of(damage) + change)
-    if math.isfinite(equivalent):
+    if change and math.isfinite(equivalent):
         sensor.map = warp_map(sensor.map, equivalent, damage, anchor, scope.scale)
     sensor.shift_offset(wanted - particle_filter.level()[0])
+    particle_filter.map_doubt = MapDoubt(damage, _slope_error(particle_filter, damage))
+
+
+def _shrunk(error: float, sd: float) -> float:
+    """James and Stein's shrinkage: an error that noise could explain should move h little."""
+    return error - sd * (sd / error) if abs(error) > sd else 0.0
+
+
+def _slope_error(particle_filter: ParticleFilter, damage: float) -> float:
+    """By what share the calibration's h has misjudged the growth up to `damage`.
+
+    What the gauge's noise and the calibration's own spread of sensors explain is not counted.
+    """
+    measurement = particle_filter.measurement
+    h = measurement.map
+    typical = h.feature_of(damage)
+    expected = h.damage_of(typical)  # not `damage`, where h saturates
+    error = h.damage_of(particle_filter.map.feature_of(damage)) - expected
+    of_sensor = h.damage_of(typical + particle_filter.sensor.lasting_sd(typical)) - expected
+    variance = of_sensor * of_sensor + measurement.gauge_sd * measurement.gauge_sd
+    excess = math.sqrt(max(error * error - variance, 0.0))
+    grown = max(damage - particle_filter.model.scope.start, 0.0)
+    # Ridge regression, since little growth says little about a slope.
+    return min(excess * grown / (grown * grown + variance / (_SLOPE_SD * _SLOPE_SD)), _SLOPE_SD)
 
 
 def warp_map(

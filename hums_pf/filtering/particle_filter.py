@@ -1,7 +1,7 @@
 """The inner loop: move the particles to a reading's cycle, and weigh them against it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -21,6 +21,13 @@ from hums_pf.smc.sensor import REBASED_ROWS
 _DORMANT_SHARE = 1e-12
 # A cloud that claims to be this many times wider than a reading's noise is rescued, not weighed.
 _RESCUED_SPREAD = 1e3
+
+
+class MapDoubt(NamedTuple):
+    """A gauge has fixed h up to `damage`. Beyond, its slope has the relative sd `slope_sd`."""
+
+    damage: float = 0.0
+    slope_sd: float = 0.0
 
 
 def draw_prior(prior: Prior, dynamics: Dynamics, state: Doubles, key: int) -> None:
@@ -45,7 +52,8 @@ class ParticleFilter:
             rows, particles, calibration.filter, smooth, constant, self._confine, REBASED_ROWS
         )
         self._rows = rows
-        self._first_map = calibration.measurement.map
+        self.measurement = calibration.measurement  # with h as it was before any gauge reading
+        self.map_doubt = MapDoubt()
         self.course = Course(self.cloud.state)
         self._prior = calibration.prior
         self.start(key)
@@ -134,7 +142,11 @@ class ParticleFilter:
 
     @property
     def map_is_revised(self) -> bool:
-        return self.sensor.map is not self._first_map
+        return self.sensor.map is not self.measurement.map
+
+    def forget_revisions(self) -> None:
+        self.map = self.measurement.map
+        self.map_doubt = MapDoubt()
 
     def alpha(self) -> float | None:
         """The mean growth factor, for a model that has one."""
@@ -190,6 +202,7 @@ class ParticleFilter:
             "total_weight": self.cloud.total_weight,
             "effective": self.cloud.effective,
             "map": [h.damage, h.feature, h.beyond] if self.map_is_revised else None,
+            "map_doubt": list(self.map_doubt),
             "offset_variance": self.sensor.offset_variance,
             "rebased": self.sensor.rebased,
             "pivot_level": self.sensor.pivot_level,
@@ -205,7 +218,8 @@ class ParticleFilter:
     def restore(self, saved: dict[str, Any], arrays: Sequence[NDArray[Any]]) -> None:
         self.cloud.total_weight = saved["total_weight"]
         self.cloud.effective = saved.get("effective", float(self.cloud.size))
-        self.map = MeasurementMap(*saved["map"]) if saved["map"] else self._first_map
+        self.map = MeasurementMap(*saved["map"]) if saved["map"] else self.measurement.map
+        self.map_doubt = MapDoubt(*saved.get("map_doubt", ()))
         self.sensor.set_rebased(saved["rebased"])
         self.sensor.pivot_level = saved["pivot_level"]
         # Where none was saved, the particles hold draws of the offset.

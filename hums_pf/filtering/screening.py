@@ -39,10 +39,7 @@ class ReadingScreen:
         self._fallback = fallback
         self._model = calibration.model
         # An offset that fades moves the level both ways, by up to this much between two times.
-        offset_sd = (
-            calibration.measurement.offset_sd if calibration.measurement.offset_cycles else 0.0
-        )
-        wander = thresholds.SURE_SIGMAS * math.sqrt(2.0) * offset_sd
+        wander = thresholds.SURE_SIGMAS * math.sqrt(2.0) * particle_filter.sensor.fading_offset_sd
         self._max_retreat = max(wander, calibration.filter.max_retreat)
         self._gate = calibration.filter.gate
         self._stuck_after = calibration.filter.stuck_after

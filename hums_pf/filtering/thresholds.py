@@ -42,6 +42,8 @@ UNREAD_LIVES = 0.1
 # The expected rise of the readings is looked up again after this share of a typical life.
 RISE_LOOKUP_LIVES = 0.02
 
+# Within this many of its sigmas the cloud has particles enough to take a gauge by Bayes' rule.
+GAUGE_FORESEEN_SIGMAS = 2.0
 # A gauge is far from the tracked damage beyond this many sigmas. The cloud's spread leaves out the
 # error of h, so the distance must also be this many scales.
 GAUGE_FAR_SIGMAS = 4.0

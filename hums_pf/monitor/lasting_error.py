@@ -1,4 +1,4 @@
-"""The error in the damage that more readings do not average away, which a cloud leaves out."""
+"""The errors that more readings do not average away, which a cloud leaves out."""
 
 import math
 
@@ -16,16 +16,26 @@ class LastingError:
         self._position = position
         self._evidence = evidence
 
-    def sd(self) -> float:
-        """Both parts come in through the features, so there is none just after a gauge reading."""
+    def sds(self) -> tuple[float, float]:
+        """Of the damage, and of the logarithm of its pace.
+
+        Both come in through the features, so there are none just after a gauge reading.
+        """
         if self._evidence.levels.accepted_age <= self._evidence.gauge.age:
-            return 0.0
+            return 0.0, 0.0
         # A gauge's own error goes into the h that it revises.
         of_gauge = self._gauge_sd if self._filter.map_is_revised else 0.0
-        if not self._filter.model.lasting_error:
-            return of_gauge
-        of_model = self._of_model()
-        return math.sqrt(of_model * of_model + of_gauge * of_gauge)
+        of_model = self._of_model() if self._filter.model.lasting_error else 0.0
+        of_slope, of_pace = self._of_slope() if self._filter.map_doubt.slope_sd else (0.0, 0.0)
+        return math.sqrt(of_model * of_model + of_gauge * of_gauge + of_slope * of_slope), of_pace
+
+    def _of_slope(self) -> tuple[float, float]:
+        """A wrong slope of h misjudges the growth since h was fixed, and the pace with it."""
+        doubt = self._filter.map_doubt
+        grown = self._filter.damage()[0] - doubt.damage
+        if grown < 0 and self._evidence.gauge.age == -math.inf:
+            return 0.0, 0.0  # a repaired part is still where the last life's gauge fixed h
+        return doubt.slope_sd * max(grown, 0.0), doubt.slope_sd
 
     def _of_model(self) -> float:
         """Two sds never reach back past the damage last known, since damage does not heal."""

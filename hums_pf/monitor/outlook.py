@@ -31,7 +31,7 @@ class Outlook:
         self._filter = particle_filter
         self._base_key = key
         self._lasting_error = LastingError(particle_filter, calibration.measurement.gauge_sd)
-        self.forecaster = Forecaster(calibration, particle_filter, key, self._lasting_error.sd)
+        self.forecaster = Forecaster(calibration, particle_filter, key, self._lasting_error.sds)
         self._opinion = SecondOpinion(
             calibration, self.forecaster, particles, key + keys.SECOND_CLOUD
         )

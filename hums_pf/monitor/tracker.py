@@ -289,7 +289,7 @@ class Tracker:
 
     def restart(self) -> None:
         """Go back to before the first row, with any onset taken as confirmed."""
-        self._filter.map = self._calibration.measurement.map
+        self._filter.forget_revisions()
         self._filter.start(self._base_key)
         self._forget_rows()
         self._end_wait()

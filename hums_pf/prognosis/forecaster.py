@@ -36,6 +36,7 @@ class _Spell(NamedTuple):
     cycles: float
     factor: float
     log_sd: float
+    pace_sd: float
 
 
 class Forecaster:
@@ -44,9 +45,10 @@ class Forecaster:
         calibration: Calibration,
         particle_filter: ParticleFilter,
         key: int,
-        lasting_error: Callable[[], float],
+        lasting_error: Callable[[], tuple[float, float]],
     ) -> None:
-        """`lasting_error` gives the sd of an error in the damage that the cloud leaves out."""
+        """`lasting_error` gives the sds of the errors that the cloud leaves out: in the damage,
+        and in the logarithm of its pace."""
         self._filter = particle_filter
         self._lasting_error = lasting_error
         self._cloud = particle_filter.cloud
@@ -100,8 +102,10 @@ class Forecaster:
 
     def _find_lives(self, age: float, load: FutureLoad, key: int, horizon: float) -> None:
         # A life beyond the horizon may come within it, by a change of pace.
-        spells = self._spells(load, horizon * (MOST_SPEED_UP if self._changes else 1.0))
-        for index, block_key in self._blocks_of_cloud(key):
+        longest = horizon * (MOST_SPEED_UP if self._changes else 1.0)
+        damage_sd, pace_sd = self._lasting_error()
+        spells = self._spells(load, longest, pace_sd)
+        for index, block_key in self._blocks_of_cloud(damage_sd, key):
             critical = self._critical_by_block[index]
             self._live_through(spells, age, critical, block_key, self._lives_by_block[index])
 
@@ -130,7 +134,7 @@ class Forecaster:
         """The mean, and the interval."""
         cloud = self._cloud
         gather(cloud.state, cloud.even_sample(key + keys.EVEN_OUT), self._results_as_state)
-        if sd := self._lasting_error():
+        if sd := self._lasting_error()[0]:
             add_normal(self._results, sd, key + keys.LASTING_ERROR)
             clamp(self._results, *self._dynamics.limits)
         self._results.sort()
@@ -141,8 +145,9 @@ class Forecaster:
     ) -> DamageBand:
         if not cycles:
             return DamageBand(cycle, *self.damage_now(key))
-        spells = self._spells(load, cycles)
-        for index, block_key in self._blocks_of_cloud(key):
+        damage_sd, pace_sd = self._lasting_error()
+        spells = self._spells(load, cycles, pace_sd)
+        for index, block_key in self._blocks_of_cloud(damage_sd, key):
             block = self._blocks[index]
             for spell, spell_key in self._set_out(spells, age, block_key):
                 if self._changes:
@@ -158,7 +163,7 @@ class Forecaster:
         low, high = sorted_quantile(self._results, tail), sorted_quantile(self._results, 1 - tail)
         return min(max(centre, low), high), low, high
 
-    def _spells(self, load: FutureLoad, cycles: float) -> list[_Spell]:
+    def _spells(self, load: FutureLoad, cycles: float, pace_sd: float = 0.0) -> list[_Spell]:
         """The next `cycles`, cut where the load changes."""
         spells = []
         start = 0.0
@@ -167,18 +172,17 @@ class Forecaster:
             scheduled = min(scheduled + length, cycles)
             while start < scheduled:
                 end = min(scheduled, _MOST_LIVES_PER_COURSE * max(start, self._life))
-                spells.append(_Spell(start, end - start, factor, load.log_sd))
+                spells.append(_Spell(start, end - start, factor, load.log_sd, pace_sd))
                 start = end
         return spells
 
-    def _blocks_of_cloud(self, key: int) -> Iterator[tuple[int, int]]:
+    def _blocks_of_cloud(self, lasting_sd: float, key: int) -> Iterator[tuple[int, int]]:
         """Put each block of equally weighted particles on the course in turn, and give its
         index and key."""
         course = self.course
         self._dynamics.restore(self._filter.dynamics.snapshot())
         ancestors = self._cloud.even_sample(key + keys.EVEN_OUT)
         smoothing = course.noise == "epanechnikov" and self._bandwidth * self._filter.damage()[1]
-        lasting_sd = self._lasting_error()
         for index, block in enumerate(self._blocks):
             block_key = key + keys.PER_BLOCK * index
             gather(self._cloud.state, ancestors[block], course.state)
@@ -203,6 +207,9 @@ class Forecaster:
                 fill_lognormal(course.load, spell.factor, spell.log_sd, key + keys.FUTURE_LOAD)
             else:
                 course.load.fill(spell.factor)
+            if spell.pace_sd:  # the damage's draw: a particle that has grown more is faster too
+                fill_lognormal(self._scratch, 1.0, spell.pace_sd, key + keys.LASTING_ERROR)
+                course.load *= self._scratch
             yield spell, key + keys.PER_SPELL * index
 
     def _live_through(

@@ -54,6 +54,7 @@ class Sensor:
         self._last_fade = (0.0, 1.0, 0.0)
         self._level_row = first_row + self.rows
         self._changed_gain_row = self._level_row + 1
+        self.fading_offset_sd = measurement.offset_sd if measurement.offset_cycles else 0.0
         self.offset_variance = 0.0
         self.rebased = False
         # The changed gain turns about this level, so that gain and level are nearly independent.
@@ -152,6 +153,12 @@ class Sensor:
             return self._sd
         relative = self._measurement.relative_sd * level
         return math.sqrt(self._variance + relative * relative)
+
+    def lasting_sd(self, level: float) -> float:
+        """The sd between sensors of what they read for good where a typical one reads `level`."""
+        offset = 0.0 if self.fading_offset_sd else self._measurement.offset_sd
+        of_gain = self._measurement.gain_sd * (level - self._pivot)
+        return math.sqrt(offset * offset + of_gain * of_gain)
 
     def gain(self) -> float:
         """How far the predicted reading moves, on average, when h moves by 1."""

@@ -14,7 +14,7 @@ def test_the_hazard_zone_begins_at_the_first_zones_lower_bound(damage, flagged):
 
 
 @pytest.mark.parametrize(
-    ("flag", "step_up", "gauge"), [("jump", 0.3, None), ("drift", 0.06, None), ("gauge", 0, 1.6)]
+    ("flag", "step_up", "gauge"), [("jump", 0.3, None), ("drift", 0.06, None), ("gauge", 0.4, 1.6)]
 )
 def test_an_alert_raised_by_a_sudden_doubt_is_held_when_the_doubt_passes(flag, step_up, gauge):
     """Each event reopens the pace, and for some rows the life's lower bound is under the limit.

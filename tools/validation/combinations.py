@@ -1,7 +1,7 @@
 """Whether the Monitor's intervals hold when the calibration is right, whatever keys it combines.
 
 The calibrations are drawn at random. Their units come from the tests' simulator, which shares no
-code with the product.
+code with the product. Two logs also come from sensors whose map is not the calibration's.
 """
 
 import math
@@ -22,6 +22,7 @@ _LAST_ROW = 55  # each law takes 100 cycles from a damage of 1 to failure at 5
 _HORIZON = 3000.0
 _GAUGE_SD = 0.02
 _NEW_GAIN_SD = 0.3  # of its logarithm, as the Monitor assumes
+_WRONG_SLOPE_SD = 0.25  # of its logarithm
 _Tables = tuple[dict[str, Any], ...]
 _LAWS: _Tables = (
     {"kind": "linear", "rate": 0.04},
@@ -57,12 +58,15 @@ class Log(NamedTuple):
     description: str
     gauged_at: tuple[int, ...] = ()
     new_sensor_at: int | None = None
+    wrong_slopes: int = 0  # equal parts of the way to failure, each misread by a factor of its own
 
 
 _LOGS = (
     Log("Features alone"),
     Log("A new sensor at cycle 20", new_sensor_at=20),
     Log("A gauge at cycles 15 and 35", gauged_at=(15, 35)),
+    Log("That gauge, and a map with a wrong slope", gauged_at=(15, 35), wrong_slopes=1),
+    Log("That gauge, and a map with seven wrong slopes", gauged_at=(15, 35), wrong_slopes=7),
 )
 
 
@@ -98,6 +102,18 @@ def _advance(units: Any, cycles: float) -> None:
     units.damage = np.maximum(units.damage, 0.0)  # noise may take it where a power law has no rate
 
 
+def _read(units: Any, slopes: Floats) -> Floats:
+    """The features. `slopes` has a row for each part of the way from 1 to 5, and may have none."""
+    damage = units.damage
+    for index, slope in enumerate(slopes):
+        part = 4.0 / len(slopes)
+        within = np.clip(damage - 1.0 - index * part, 0.0, part)
+        units.damage = units.damage + (slope - 1.0) * within
+    features = units.read()[0]
+    units.damage = damage
+    return np.asarray(features)
+
+
 def score(seed: int, log: Log) -> Floats:
     """The shares of units whose damage and life the intervals hold, and that have good trust."""
     random = np.random.default_rng(seed)
@@ -105,13 +121,14 @@ def score(seed: int, log: Log) -> Floats:
     calibration = calibration_from_document(document)
     units = simulate(document, _UNITS, random.integers(1 << 32))
     monitors = [Monitor(calibration, unit) for unit in range(_UNITS)]
+    slopes = random.lognormal(0.0, _WRONG_SLOPE_SD, (log.wrong_slopes, _UNITS))
     for cycle in range(_LAST_ROW + 1):
         _advance(units, cycle - units.age)
         event = "sensor" if cycle == log.new_sensor_at else None
         if event:
             units.gain = units.gain * random.lognormal(0.0, _NEW_GAIN_SD, _UNITS)
         gauges = random.normal(units.damage, _GAUGE_SD)
-        for monitor, feature, gauge in zip(monitors, units.read()[0], gauges, strict=True):
+        for monitor, feature, gauge in zip(monitors, _read(units, slopes), gauges, strict=True):
             gauged = gauge if cycle in log.gauged_at else None
             monitor.observe(cycle, feature, gauge=gauged, event=event)
     damages = units.damage

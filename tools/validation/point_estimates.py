@@ -31,7 +31,7 @@ def _unguarded(calibration: Calibration) -> Predictor:
     def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> RunForecasts:
         key = keys.base_key(0)
         bare = ParticleFilter(calibration, _MANY_PARTICLES, key)
-        forecaster = Forecaster(calibration, bare, key, lasting_error=lambda: 0.0)
+        forecaster = Forecaster(calibration, bare, key, lasting_error=lambda: (0.0, 0.0))
         track = RunForecasts({}, {})
         ages = (run.cycle - run.cycle[0]).tolist()
         for row, reading in enumerate(run.features[: max(rows) + 1, 0].tolist()):
