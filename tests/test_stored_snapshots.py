@@ -52,5 +52,15 @@ def test_a_stored_snapshot_opens_under_the_shipped_calibration_of_its_name(sampl
     assert monitor.cycle == json.loads(sample.with_suffix(".json").read_text())["estimate"]["cycle"]
 
 
+def test_a_stored_doubt_of_the_map_still_widens_the_interval():
+    sample = Path(__file__).parent / "stored/format-3/snapshots/reference.snapshot"
+    stored = json.loads(sample.with_suffix(".json").read_text())["estimate_with_lasting_error"]
+    monitor = Monitor(load_calibration(sample.with_suffix(".toml")), seed=3, particles=32)
+    monitor.restore(sample.read_bytes())
+    estimate = monitor.forecast()
+    width = stored["damage_hi"] - stored["damage_lo"]
+    assert estimate.damage_hi - estimate.damage_lo == pytest.approx(width, rel=0.1)
+
+
 def test_the_format_now_written_has_a_sample():
     assert f"format-{snapshot.FORMAT}" in {sample.parents[1].name for sample in SAMPLES}

@@ -219,7 +219,7 @@ class ParticleFilter:
         self.cloud.total_weight = saved["total_weight"]
         self.cloud.effective = saved.get("effective", float(self.cloud.size))
         self.map = MeasurementMap(*saved["map"]) if saved["map"] else self.measurement.map
-        self.map_doubt = MapDoubt(*saved.get("map_doubt", ()))
+        self.map_doubt = MapDoubt(*saved.get("map_doubt", ()))  # none before format 3
         self.sensor.set_rebased(saved["rebased"])
         self.sensor.pivot_level = saved["pivot_level"]
         # Where none was saved, the particles hold draws of the offset.
