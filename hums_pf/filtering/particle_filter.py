@@ -136,16 +136,12 @@ class ParticleFilter:
         """h, as the gauge readings so far have revised it."""
         return self.sensor.map
 
-    @map.setter
-    def map(self, revised: MeasurementMap) -> None:
-        self.sensor.map = revised
-
     @property
     def map_is_revised(self) -> bool:
         return self.sensor.map is not self.measurement.map
 
     def forget_revisions(self) -> None:
-        self.map = self.measurement.map
+        self.sensor.map = self.measurement.map
         self.map_doubt = MapDoubt()
 
     def alpha(self) -> float | None:
@@ -218,7 +214,7 @@ class ParticleFilter:
     def restore(self, saved: dict[str, Any], arrays: Sequence[NDArray[Any]]) -> None:
         self.cloud.total_weight = saved["total_weight"]
         self.cloud.effective = saved.get("effective", float(self.cloud.size))
-        self.map = MeasurementMap(*saved["map"]) if saved["map"] else self.measurement.map
+        self.sensor.map = MeasurementMap(*saved["map"]) if saved["map"] else self.measurement.map
         self.map_doubt = MapDoubt(*saved.get("map_doubt", ()))  # none before format 3
         self.sensor.set_rebased(saved["rebased"])
         self.sensor.pivot_level = saved["pivot_level"]

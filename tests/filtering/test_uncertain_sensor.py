@@ -24,6 +24,10 @@ def steady_wear(**measurement):
     )
 
 
+def sd_of(band):
+    return (band.damage_hi - band.damage_lo) / (2 * 1.96)
+
+
 def assert_interval_is_that_of(gain_prior, monitor):
     """The readings rose by 0.01 a cycle, so alpha is 1 / gain.
 
@@ -70,9 +74,7 @@ def test_features_cannot_fix_the_damage_better_than_the_gauge_that_revised_their
     for cycle, noise in enumerate(np.random.default_rng(0).normal(0, PRECISE, ROWS + 1)):
         gauge = 0.01 * cycle + 0.04 if gauged and cycle == ROWS - 1 else None
         monitor.observe(cycle, 0.01 * cycle + noise, gauge=gauge)
-    band = monitor.damage_at(ROWS)
-    sd = (band.damage_hi - band.damage_lo) / (2 * 1.96)
-    assert sd == pytest.approx(0.02 * gauged, abs=PRECISE)
+    assert sd_of(monitor.damage_at(ROWS)) == pytest.approx(0.02 * gauged, abs=PRECISE)
 
 
 def test_a_gain_that_no_reading_has_tied_to_the_damage_keeps_its_spread():
@@ -91,10 +93,6 @@ def misread(slope, rows=ROWS, **measurement):
         gauge = 0.01 * cycle if cycle == 30 else None
         monitor.observe(cycle, 0.01 * slope * cycle + noise, gauge=gauge)
     return monitor
-
-
-def sd_of(band):
-    return (band.damage_hi - band.damage_lo) / (2 * 1.96)
 
 
 @pytest.mark.parametrize("slope", [0.8, 1.1])
