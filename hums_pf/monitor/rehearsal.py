@@ -24,7 +24,8 @@ def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], 
 
     def reading_of(damage: float, row: int) -> tuple[float, ...]:
         # No two readings are equal, or they would count as stuck.
-        feature = calibration.measurement.map.feature_of(damage + row * _MOMENT * scope.scale)
+        level = calibration.measurement.map.feature_of(damage + row * _MOMENT * scope.scale)
+        feature = calibration.measurement.feature_at(level)
         return front_end.values_giving(feature) if front_end else (feature,)
 
     def take(damage: float, event: str | None = None) -> None:

@@ -66,6 +66,8 @@ class Tracker:
         self.outlook.start(self._position, self._evidence, self._load_average)
         parts = (self._filter, self._fallback, self._evidence)
         self._screen = ReadingScreen(calibration, *parts)
+        least, most = map(calibration.measurement.feature_at, self._screen.possible)
+        self._possible = (least, most)
         self._gauge = GaugeScreen(calibration.measurement, *parts)
 
     def take_row(
@@ -99,12 +101,11 @@ class Tracker:
 
         if is_new_cycle and load is not None:
             was_waiting = self.waiting
-            scale = self._calibration.measurement.load_scale(load)
+            measurement = self._calibration.measurement
+            scale = measurement.load_scale(load)
             front_end = self._front_end
-            as_read = (
-                front_end.feed(values, scale, self._screen.possible) if front_end else values[0]
-            )
-            feature = math.nan if as_read is None else as_read / scale
+            as_read = front_end.feed(values, scale, self._possible) if front_end else values[0]
+            feature = math.nan if as_read is None else measurement.level_of(as_read / scale)
             if not math.isfinite(feature):
                 flags |= self._why_unusable(values)
             elif stuck := self._screen.check_stuck(as_read or 0.0, load):

@@ -26,8 +26,8 @@ def simulated_life(calibration: Calibration, count: int, seed: int) -> Iterator[
     sd = calibration.measurement.sd
     unfuse = unfuser(calibration)
     for cycle, size in zip(times.tolist(), np.interp(times, cycles, damage).tolist(), strict=True):
-        feature = calibration.measurement.map.feature_of(size) + noise.gauss(0, sd)
-        yield Reading(cycle, unfuse(feature))
+        level = calibration.measurement.map.feature_of(size) + noise.gauss(0, sd)
+        yield Reading(cycle, unfuse(calibration.measurement.feature_at(level)))
 
 
 def unfuser(calibration: Calibration) -> Callable[[float], float | tuple[float, ...]]:

@@ -9,6 +9,8 @@ from hums_pf import portable
 from hums_pf.config.section import Section, read_dof
 from hums_pf.support.curve import Curve
 
+_LEAST_RATIO = 1e-300  # stands for zero and below, so that the screen takes them for error codes
+
 
 class MeasurementMap:
     """The strictly monotone map h, rising or falling. With no knots it is the identity."""
@@ -47,6 +49,8 @@ class Measurement:
     gauge_falls_from: float | None
     load_exponent: float = 0.0  # the feature goes as this power of the load
     reference_load: float = 1.0  # at which it is h(damage)
+    log_reference: float | None = None  # h and the noises then describe ln(feature / this)
+    gauge_log_reference: float | None = None  # a gauge reading is then taken as ln(gauge / this)
 
     def load_scale(self, load: float) -> float:
         """The feature under `load` over h(damage). NaN where no reading could be used."""
@@ -55,8 +59,30 @@ class Measurement:
         scale = portable.power(load / self.reference_load, self.load_exponent) if load else 0.0
         return scale if 0.0 < scale < math.inf else math.nan
 
+    def level_of(self, feature: float) -> float:
+        """A feature at the reference load, on the scale of h and the noises."""
+        return feature if self.log_reference is None else _log_ratio(feature, self.log_reference)
+
+    def feature_at(self, level: float) -> float:
+        """The inverse of `level_of`."""
+        return level if self.log_reference is None else self.log_reference * portable.exp(level)
+
     def damage_of_gauge(self, gauge: float) -> float:
+        if self.gauge_log_reference is not None:
+            gauge = _log_ratio(gauge, self.gauge_log_reference)
         return gauge if self.gauge_falls_from is None else self.gauge_falls_from - gauge
+
+    def gauge_at(self, damage: float) -> float:
+        """The inverse of `damage_of_gauge`."""
+        level = damage if self.gauge_falls_from is None else self.gauge_falls_from - damage
+        reference = self.gauge_log_reference
+        return level if reference is None else reference * portable.exp(level)
+
+
+def _log_ratio(reading: float, reference: float) -> float:
+    if not math.isfinite(reading):
+        return reading
+    return portable.log(max(reading / reference, _LEAST_RATIO))
 
 
 def _read_map(table: Section) -> MeasurementMap:
@@ -82,6 +108,12 @@ def read_measurement(root: Section, scale: float, nominal_load: float = 1.0) -> 
     """`scale` is the damage of a whole life, from which the defaults are taken."""
     table = root.section("measurement")
     falls = "gauge_falls_from" in table
+    logarithmic = "log_reference" in table
+    log_gauge = "gauge_log_reference" in table
+    if logarithmic and table.number("resolution", 0.0, at_least=0):
+        table.fail(
+            "resolution", "cannot be used with log_reference: on that scale its steps are unequal"
+        )
     return Measurement(
         map=_read_map(table),
         sd=table.number("sd", at_least=1e-30),
@@ -95,4 +127,6 @@ def read_measurement(root: Section, scale: float, nominal_load: float = 1.0) -> 
         gauge_falls_from=table.number("gauge_falls_from") if falls else None,
         load_exponent=table.number("load_exponent", 0.0, at_least=-10, at_most=10),
         reference_load=table.number("reference_load", nominal_load, above=0),
+        log_reference=table.number("log_reference", above=0) if logarithmic else None,
+        gauge_log_reference=table.number("gauge_log_reference", above=0) if log_gauge else None,
     )

@@ -128,6 +128,16 @@ def gauged(random: Generator, name: str) -> Run:
     return make_run(name, true.cycle, random.normal(feature, 0.05), gauge=gauge)
 
 
+def insulation(random: Generator, name: str) -> Run:
+    """Resistance falls ever faster from 1,000 to 1, with 8 % of noise."""
+    life = 400 * random.lognormal(0, 0.25)
+    days = np.arange(0, 2 * life, 5.0)
+    decades = 3 * (days / life) ** 1.5 + random.normal(0, 0.1)
+    rows = _until(decades, 3.2)
+    megohms = 10 ** (3 - decades[rows])
+    return make_run(name, days[rows], megohms * random.lognormal(0, 0.08, megohms.size))
+
+
 KINDS = {
     "crack": Kind("Paris crack, as the model assumes", crack, 20),
     "load": Kind("Crack under varying load", loaded_crack, 20),
@@ -140,4 +150,5 @@ KINDS = {
     "shocks": Kind("Growth by random shocks alone", shocks, 20),
     "onset": Kind("Flat and noisy, then a fault at a random time", late_onset, 3),
     "engine": Kind("Noisy, offset from unit to unit, no threshold", engine, None),
+    "insulation": Kind("Falling through three decades", insulation, 1),
 }

@@ -143,12 +143,16 @@ def _own_threshold(calibration: Calibration, fleet: Fleet) -> float | None:
     hazard = calibration.hazards[0]
     if hazard.lower < hazard.upper:
         return calibration.fit.threshold
+    sensor = calibration.measurement
     if fleet.gauged:
-        origin = calibration.measurement.gauge_falls_from
-        return float(hazard.median if origin is None else f"{origin - hazard.median:.12g}")
-    if calibration.front_end and len(calibration.front_end.columns) > 1:
+        threshold, reference = sensor.gauge_at(hazard.median), sensor.gauge_log_reference
+    elif calibration.front_end and len(calibration.front_end.columns) > 1:
         return None
-    return float(f"{calibration.measurement.map.feature_of(hazard.median):.12g}")
+    else:
+        threshold = sensor.feature_at(sensor.map.feature_of(hazard.median))
+        reference = sensor.log_reference
+    digits = 12 if reference is None else 9  # an exponential magnifies the file's rounding
+    return float(f"{threshold:.{digits}g}")
 
 
 def _heading(evaluation: Evaluation) -> str:

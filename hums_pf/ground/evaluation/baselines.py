@@ -129,16 +129,16 @@ class _ExtendedKalman:
         load = self.calibration.load
         elapsed = np.append(-1.0, np.diff(run.cycle))
         usage = self._usage(np.nan_to_num(run.load, nan=load.planned))
-        gauge = run.gauge
-        origin = self.calibration.measurement.gauge_falls_from
-        readings = np.column_stack([run.feature, gauge if origin is None else origin - gauge])
+        sensor = self.calibration.measurement
+        gauged = [sensor.damage_of_gauge(gauge) for gauge in run.gauge.tolist()]
+        readings = np.column_stack([run.feature, gauged])
         states = self._filter(elapsed, usage, readings)
         forecasts = {
             row: self._forecast(elapsed[: row + 1], usage[: row + 1], readings[: row + 1])
             for row in rows
         }
-        damage = states[:, 0] if origin is None else origin - states[:, 0]
-        return RunForecasts(forecasts, {row: float(damage[row]) for row in damage_rows})
+        damage = {row: sensor.gauge_at(float(states[row, 0])) for row in damage_rows}
+        return RunForecasts(forecasts, damage)
 
     def _usage(self, loads: Floats) -> Floats:
         distinct, place = np.unique(loads, return_inverse=True)

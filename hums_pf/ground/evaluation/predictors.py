@@ -78,7 +78,6 @@ def monitor_predictor(
 
     `columns` picks those of a run's feature columns that the calibration takes.
     """
-    origin = calibration.measurement.gauge_falls_from
 
     def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> RunForecasts:
         monitor = Monitor(calibration, seed=seed, particles=particles)
@@ -95,7 +94,7 @@ def monitor_predictor(
                 track.forecasts[row] = _forecast(monitor, calibration)
             if row in tracked:
                 damage = monitor.damage_at(cycle).damage
-                track.damage[row] = damage if origin is None else origin - damage
+                track.damage[row] = calibration.measurement.gauge_at(damage)
         return track
 
     return predict

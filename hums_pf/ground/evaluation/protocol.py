@@ -17,8 +17,8 @@ import numpy as np
 from hums_pf import Calibration, InputError
 from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average, similar_lives
 from hums_pf.ground.evaluation.file import Evaluation
+from hums_pf.ground.evaluation.levels import fleet_of_levels, on_levels
 from hums_pf.ground.evaluation.predictors import Predictor, monitor_predictor, prediction_rows
-from hums_pf.ground.evaluation.reference_load import at_reference_load, on_corrected_readings
 from hums_pf.ground.evaluation.scores import UnitOutcome, summarise
 from hums_pf.ground.life_ends import (
     despiked,
@@ -80,16 +80,14 @@ def evaluate(
     def contenders(others: Fleet) -> dict[str, Predictor | None]:
         used = refit(others) if refit else calibration
         assert used is not None
-        rivals = simple_rivals(
-            others.with_runs(at_reference_load(run, used) for run in others.runs), protocol.level
-        )
+        rivals = simple_rivals(fleet_of_levels(others, used), protocol.level)
         return {
             PRODUCT: monitor_predictor(
                 used, seed, particles, _kept_columns(fleet, used) if refit else None
             ),
-            FLEET_AVERAGE: on_corrected_readings(rivals[FLEET_AVERAGE], used),
-            KALMAN: on_corrected_readings(extended_kalman(used), used),
-            SIMILAR_LIVES: on_corrected_readings(rivals[SIMILAR_LIVES], used),
+            FLEET_AVERAGE: on_levels(rivals[FLEET_AVERAGE], used),
+            KALMAN: on_levels(extended_kalman(used), used),
+            SIMILAR_LIVES: on_levels(rivals[SIMILAR_LIVES], used),
         }
 
     evaluation = compare(fleet, contenders, protocol)

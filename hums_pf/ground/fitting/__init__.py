@@ -31,10 +31,13 @@ from hums_pf.errors import InputError
 from hums_pf.ground.fitting.correction_loop import add_loop
 from hums_pf.ground.fitting.experience.fit import add_experience
 from hums_pf.ground.fitting.prepare.load_effect import find_load_effect
+from hums_pf.ground.fitting.prepare.log_scale import LogScale, log_scale_of
+from hums_pf.ground.fitting.selection.scale_choice import SCALES, on_better_scale
 from hums_pf.ground.fitting.selection.verdict import warn_of_large_error
 from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
 from hums_pf.ground.fitting.writing.load_effect_keys import put_load_effect
+from hums_pf.ground.fitting.writing.log_scale_keys import put_log_scale
 from hums_pf.ground.life_ends import with_cut_runs_unfailed
 from hums_pf.ground.runs import Fleet
 from hums_pf.support.display import counted
@@ -55,7 +58,13 @@ FITTERS = {
 _SHARED_OPTIONS = {
     "correction_loop": Option(
         int, None, "add outer correction loop 1 or 2, for a pace that may change unannounced"
-    )
+    ),
+    "scale": Option(
+        str,
+        None,
+        "linear or log: model the feature or its logarithm (default: linear, but --model auto "
+        "tries both on a feature that spans decades)",
+    ),
 }
 
 
@@ -95,6 +104,8 @@ def fit(
     chosen = {key: option.default for key, option in known.items()} | given
     if (loop := chosen["correction_loop"]) not in (None, 1, 2):
         raise InputError(f"--correction-loop must be 1 or 2, not {loop}")
+    if (scale := chosen["scale"]) not in (None, *SCALES):
+        raise InputError(f"--scale must be {' or '.join(SCALES)}, not {scale!r}")
     settings = Settings(model, name, level, seed, progress, chosen)
     fleet = with_cut_runs_unfailed(fleet)
     # The matrices are small, so more BLAS threads would only wait for each other.
@@ -118,25 +129,49 @@ def _draft(fleet: Fleet, settings: Settings) -> Draft:
     fused = len(names.features) > 1 and settings.model == "regimes"
     load_effect = None if fused else find_load_effect(fleet)
     fleet = load_effect.removed_from(fleet) if load_effect else fleet
-    modelled = fleet
-    if len(names.features) > 1 and not fused:
-        if not experienced:
-            asked = "--correction-loop" if looped else f"--model {settings.model}"
-            raise InputError(
-                f"{asked} takes one feature column; leave it out, or combine the columns with "
-                "`hums-pf index fit`"
-            )
-        runs = (replace(run, features=run.features[:, :1]) for run in fleet.runs)
-        modelled = replace(fleet.with_runs(runs), names=replace(names, features=names.features[:1]))
-    draft: Draft = _fitter(settings.model).fit(modelled, settings)
+    if len(names.features) > 1 and not fused and not experienced:
+        asked = "--correction-loop" if looped else f"--model {settings.model}"
+        raise InputError(
+            f"{asked} takes one feature column; leave it out, or combine the columns with "
+            "`hums-pf index fit`"
+        )
+    draft, scale = _model(fleet, settings, fused)
+    levels = scale.applied_to(fleet) if scale else fleet
     if looped:
-        add_loop(draft, fleet, settings)
+        add_loop(draft, levels, settings)
     elif experienced:
-        add_experience(draft, checked(draft.document, fleet), fleet, settings)
-    warn_of_large_error(draft, fleet)
+        add_experience(draft, checked(draft.document, levels), levels, settings)
+    warn_of_large_error(draft, levels)
+    if scale:
+        put_log_scale(draft, scale, fleet)
     if load_effect:
         put_load_effect(draft, load_effect, fleet)
     return draft
+
+
+def _model(fleet: Fleet, settings: Settings, fused: bool) -> tuple[Draft, LogScale | None]:
+    """The fitter's draft, and the log scale if it is on one."""
+
+    def fitted(levels: Fleet) -> Draft:
+        draft: Draft = _fitter(settings.model).fit(levels if fused else _first(levels), settings)
+        return draft
+
+    asked = settings.options["scale"]
+    if asked == "log":
+        if fused:
+            raise InputError("--scale log does not apply to a component of several columns")
+        scale = log_scale_of(fleet)
+        return fitted(scale.applied_to(fleet)), scale
+    if asked is None and settings.model == "auto":
+        return on_better_scale(fleet, fitted)
+    return fitted(fleet), None
+
+
+def _first(fleet: Fleet) -> Fleet:
+    """With the first feature column alone."""
+    runs = tuple(replace(run, features=run.features[:, :1]) for run in fleet.runs)
+    names = replace(fleet.names, features=fleet.names.features[:1])
+    return replace(fleet, runs=runs, names=names)
 
 
 def model_options(model: str) -> dict[str, Option]:

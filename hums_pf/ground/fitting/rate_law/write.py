@@ -91,7 +91,7 @@ def _put_sensor(draft: Draft, likelihood: Likelihood, fitted: Estimates, factor:
     if "reading_relative_sd" in figures:
         draft.put("measurement.relative_sd", rounded(figures["reading_relative_sd"]))
     squares = likelihood.surprises(fitted) ** 2
-    excess = float(np.mean(squares**2) / np.mean(squares) ** 2) - 3 if squares.any() else 0.0
+    excess = float(np.mean((squares / squares.mean()) ** 2)) - 3 if squares.any() else 0.0
     if excess > max(0.5, 3 * math.sqrt(24 / squares.size)):
         note = "Student t: large errors were more common than a normal law allows."
         draft.put("measurement.dof", round(4 + 6 / excess, 1), note)

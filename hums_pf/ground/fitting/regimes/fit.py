@@ -102,7 +102,8 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
     if rule == "fuzzy" or (not rule and fitted.stages.count > 1):
         rivals["fuzzy"] = try_rule(fitted.stages.count, "fuzzy")
     if not rule:
-        fuzzy_wins = "fuzzy" in rivals and clearly_better(rivals["fuzzy"], by_likelihood)
+        fuzzy = rivals.get("fuzzy")
+        fuzzy_wins = fuzzy is not None and clearly_better(fuzzy.scores, by_likelihood.scores)
         rule = "fuzzy" if fuzzy_wins else "likelihood"
     chosen = rivals[rule].widened(_WIDENINGS)
     draft = _write(fitted, settings, rule, chosen.widening)
@@ -128,7 +129,7 @@ def _count_regimes(
         while not settings.options["regimes"] and fitted.stages.count < MOST_FOUND:
             more = _fit(base, fitted.stages.count + 1)
             more_tried = try_count(more.stages.count)
-            if not clearly_better(more_tried, tried):
+            if not clearly_better(more_tried.scores, tried.scores):
                 break
             fitted = more
             tried = more_tried

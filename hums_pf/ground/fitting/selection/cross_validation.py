@@ -6,7 +6,7 @@ chosen = candidates[as_good_as_best(candidates)[0]].widened(widenings)
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
@@ -15,7 +15,7 @@ import numpy as np
 
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
-from hums_pf.ground.fitting.selection.trials import Trial, per_unit, try_out
+from hums_pf.ground.fitting.selection.trials import Trial, per_unit, scores_by_unit, try_out
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet
@@ -23,7 +23,7 @@ from hums_pf.ground.runs import Fleet
 _FOLDS = 5
 _TIE = 0.02  # scores within this share of the best count as equal to it
 _CLEAR_LEAD = 0.1  # of the rival's score
-_FEWEST_JUDGES = 3  # with two units each fold has one, and knows nothing of how units differ
+FEWEST_JUDGES = 3  # with two units each fold has one, and knows nothing of how units differ
 
 Prepared = TypeVar("Prepared")
 # Writes a fitted model as a draft, with its spreads widened by the given factor.
@@ -52,6 +52,10 @@ class Candidate:
         if not self.trials:
             return True
         return self.mean("held") >= least_coverage(len(self.trials), self.settings.level)
+
+    @property
+    def scores(self) -> dict[str, float]:
+        return scores_by_unit(self.trials)
 
     def mean(self, figure: str) -> float:
         """The mean over the held-out units of one of `Trial`'s fields."""
@@ -123,11 +127,11 @@ def as_good_as_best(candidates: Sequence[Candidate]) -> list[int]:
     return [at for at, kept in zip(places, close, strict=True) if kept]
 
 
-def clearly_better(candidate: Candidate, rival: Candidate) -> bool:
+def clearly_better(scores: Mapping[str, float], rival: Mapping[str, float]) -> bool:
     """By more than the scatter between the same held-out units could explain."""
-    if not _FEWEST_JUDGES <= len(candidate.trials) == len(rival.trials):
+    if len(scores) < FEWEST_JUDGES or scores.keys() != rival.keys():
         return False
-    scores = per_unit(rival.trials, "score")
-    lead = scores - per_unit(candidate.trials, "score")
+    to_beat = np.array(list(rival.values()))
+    lead = to_beat - [scores[unit] for unit in rival]
     standard_error = lead.std(ddof=1) / math.sqrt(lead.size)
-    return bool(lead.mean() > max(standard_error, _CLEAR_LEAD * scores.mean()))
+    return bool(lead.mean() > max(standard_error, _CLEAR_LEAD * to_beat.mean()))

@@ -19,8 +19,9 @@ _PARTICLES = 1000
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One run's predictions: each field has a value for each of them."""
+    """One run's predictions: each array has a value for each of them."""
 
+    unit: str
     error: Floats  # relative error of the median
     width: Floats  # of the interval, over the true RUL
     held: metrics.Booleans
@@ -73,6 +74,7 @@ def _score(run: Run, end: float, rows: Sequence[int], forecasts: Sequence[Foreca
         for forecast, left in zip(forecasts, true, strict=True)
     ]
     return Trial(
+        run.name,
         metrics.relative_error(np.minimum(median, horizon), true),
         metrics.relative_width(np.minimum(lower, horizon), np.minimum(upper, horizon), true),
         metrics.covered(lower, upper, true),
@@ -84,3 +86,7 @@ def _score(run: Run, end: float, rows: Sequence[int], forecasts: Sequence[Foreca
 def per_unit(trials: Sequence[Trial], figure: str) -> Floats:
     """Each unit's mean of one of `Trial`'s fields."""
     return np.array([getattr(trial, figure).mean() for trial in trials])
+
+
+def scores_by_unit(trials: Sequence[Trial]) -> dict[str, float]:
+    return {trial.unit: float(trial.score.mean()) for trial in trials}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from hums_pf.errors import InputError
 from hums_pf.ground.evaluation.protocol import compare, simple_rivals
 from hums_pf.ground.fitting.selection.cross_validation import least_coverage
-from hums_pf.ground.fitting.selection.trials import Trial, per_unit
+from hums_pf.ground.fitting.selection.trials import Trial, per_unit, scores_by_unit
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Fleet
 from hums_pf.support.display import counted, percent
@@ -40,6 +40,7 @@ def describe_trials(draft: Draft, trials: Sequence[Trial], widening: float, leve
             "model does not describe these units. Do not rely on its intervals."
         )
     draft.held_out_error = error
+    draft.held_out_scores = scores_by_unit(trials)
 
 
 def warn_of_large_error(draft: Draft, fleet: Fleet) -> None:

@@ -34,6 +34,7 @@ class Draft:
     warnings: list[str] = field(default_factory=list)
     origin: float | None = None  # for a falling indicator: damage = origin - indicator
     held_out_error: float | None = None  # mean relative error of the RUL, if units were held out
+    held_out_scores: dict[str, float] = field(default_factory=dict)  # by unit, of the model alone
 
     def put(self, key: str, value: Any, comment: str = "") -> None:
         """Set "table" or "table.key", and the comment above it."""

@@ -125,7 +125,7 @@ class Track:
             counted = ("missing", *(self.latest.flags if again else ()))
             faults = [flag for flag in faults if flag not in counted]
         feature = self._feature(reading)
-        level = self._at_reference_load(feature, reading.load, "bad_load" in row["flags"])
+        level = self._level(feature, reading.load, "bad_load" in row["flags"])
         regimes = tuple(row[name] for name in row if name.startswith(REGIME_PREFIX))
         offset, gain = self.lines[regimes.index(max(regimes))] if self.lines else (0.0, 1.0)
         self._remember(
@@ -161,14 +161,13 @@ class Track:
             return self.calibration.front_end.feature(values)
         return values[0] if math.isfinite(values[0]) else None
 
-    def _at_reference_load(
-        self, feature: float | None, load: float | None, bad_load: bool
-    ) -> float | None:
+    def _level(self, feature: float | None, load: float | None, bad_load: bool) -> float | None:
         """The feature as the Monitor weighs it against h."""
         if load is None or bad_load or not 0 <= load < math.inf:
             load = self.calibration.load.planned
-        scale = self.calibration.measurement.load_scale(load)
-        return None if feature is None or math.isnan(scale) else feature / scale
+        sensor = self.calibration.measurement
+        scale = sensor.load_scale(load)
+        return None if feature is None or math.isnan(scale) else sensor.level_of(feature / scale)
 
     def _check_gauge(
         self, cycle: float, gauge: float, expected: DamageBand | None, before: MeasurementMap
@@ -218,10 +217,12 @@ class _Crossing:
         )
 
     def add(self, reading: Reading) -> None:
-        damage = reading.feature if self._feature_is_damage else None
+        damage = None
+        if self._feature_is_damage and isinstance(reading.feature, float):
+            damage = self._sensor.level_of(reading.feature)
         if reading.gauge is not None:
             damage = self._sensor.damage_of_gauge(reading.gauge)
-        if not isinstance(damage, float) or not math.isfinite(damage):
+        if damage is None or not math.isfinite(damage):
             return
         threshold = self._zone.lower
         if damage < threshold or threshold != self._zone.upper:

@@ -239,7 +239,9 @@ def map_figure(track: Track, size: Size = NARROW) -> Figure:
     first = track.calibration.measurement.map
     checks = list(track.gauges)[-_MAPS_DRAWN:]
     across = label("Damage", units.damage)
-    up = label("Feature", units.feature or "as logged")
+    reference = track.calibration.measurement.log_reference
+    quantity = "Feature" if reference is None else f"ln(feature / {reference:g})"
+    up = label(quantity, units.feature or "as logged")
     with plot(size, across, up) as (figure, axes):
         reach = [track.calibration.prior.damage, track.calibration.hazards[0].upper]
         reach += [check.damage for check in checks]
