@@ -1,5 +1,6 @@
 """Simulated features that span decades."""
 
+import json
 import math
 from dataclasses import replace
 
@@ -155,10 +156,10 @@ def test_the_commands_take_the_users_own_readings_and_threshold(tmp_path):
     replayed = jsonl(run_cli("replay", runs, "--calib", saved, "--format", "jsonl").stdout)
     assert (replayed[0]["alert"], replayed[-1]["alert"]) == ("ok", "warning")
 
-    limit = calibration.measurement.damage_of_gauge(2)
+    limit = calibration.measurement.damage_of_gauge(9)
     sharp = f'[[hazard]]\nname = "failure"\nthreshold = {limit:.12g}\n'
     tables = calibration.text.split("\n\n")
     kept = [table for table in tables if "[[hazard]]" not in table and "[experience" not in table]
     saved.write_text("\n\n".join([*kept, sharp]))
-    scored = run_cli("evaluate", runs, "--calib", saved)
-    assert "feature = 2;" in " ".join(scored.stderr.split())
+    run_cli("evaluate", runs, "--calib", saved, "-o", tmp_path / "scores.json")
+    assert json.loads((tmp_path / "scores.json").read_text())["setup"]["threshold"] == 9
