@@ -1,5 +1,6 @@
 """`fit` with its defaults on simulated fleets of many kinds and sizes, scored on fresh units."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,11 @@ _FITS = {3: 6, 15: 2}  # units in a fleet -> how many such fleets are fitted
 _FRESH_UNITS = 20
 
 
-def score(kind: Kind, units: int, seed: int) -> Floats:
+def score(kind: Kind, units: int, seed: int, scale: str | None = None) -> Floats:
     """Our error, coverage and width on fresh units, then the fleet average's error."""
     training = kind.fleet(units, seed)
     predictors = {
-        PRODUCT: monitor_predictor(fit(training).calibration),
+        PRODUCT: monitor_predictor(fit(training, options={"scale": scale}).calibration),
         FLEET_AVERAGE: fleet_average(training),
     }
     summary = compare(kind.fleet(_FRESH_UNITS, 1000 + seed), lambda _: predictors).summary
@@ -32,9 +33,12 @@ def run(data: Path) -> None:
     print("Simulated. Each cell: RUL error (fleet average's), intervals that hold, their width.\n")
     print_header("Fleet", *(f"Fitted to {units} units" for units in _FITS))
     for kind in KINDS.values():
-        cells = []
-        for units, fits in _FITS.items():
-            scores = np.nanmean([score(kind, units, seed) for seed in range(fits)], axis=0)
-            error, coverage, width, average = (percent(figure, 0) for figure in scores)
-            cells.append(f"{error} ({average}), {coverage}, {width}")
-        print_row(kind.description, *cells)
+        print_row(kind.description, *_cells(kind))
+    print_row("The same with `--scale linear`", *_cells(KINDS["insulation"], "linear"))
+
+
+def _cells(kind: Kind, scale: str | None = None) -> Iterator[str]:
+    for units, fits in _FITS.items():
+        scores = np.nanmean([score(kind, units, seed, scale) for seed in range(fits)], axis=0)
+        error, coverage, width, average = (percent(figure, 0) for figure in scores)
+        yield f"{error} ({average}), {coverage}, {width}"
