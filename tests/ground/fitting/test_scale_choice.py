@@ -96,10 +96,29 @@ def test_the_logarithm_is_tried_on_a_smaller_fall_than_rise(power, tried):
     assert ("both scales were tried" in " ".join(result.findings)) == tried
 
 
-def test_two_units_cannot_choose_a_scale_and_the_user_is_told():
-    result = fit(INSULATION.fleet(2, seed=1))
+def test_one_unit_takes_the_logarithm_if_that_is_much_straighter():
+    result = fit(INSULATION.fleet(1, seed=1))
+    assert "--scale log was taken" in " ".join(result.warnings)
+    scores = evaluate(INSULATION.fleet(10, seed=99), result.calibration).summary[PRODUCT]
+    assert scores["rul_error"] < 0.3
+    assert scores["coverage"] > 0.8
+
+
+@pytest.mark.parametrize("rows", [25, 50, 100])
+def test_one_straight_fall_keeps_its_scale_even_if_its_noise_is_in_proportion(rows):
+    """A logarithm would put its failure late."""
+    cycles = np.arange(float(rows))
+    values = (110 - cycles) * np.random.default_rng(0).lognormal(0, 0.03, rows)
+    result = fit(make_fleet([make_run("a", cycles, values)], 12))
     assert result.calibration.measurement.log_reference is None
-    assert "fit again with --scale log" in " ".join(result.warnings)
+    assert "--scale linear was taken" in " ".join(result.warnings)
+
+
+def test_one_rise_from_zero_keeps_its_scale_though_its_noise_happens_to_start_above_zero():
+    cycles = np.arange(80.0)
+    values = np.abs(np.random.default_rng(0).normal(np.expm1(cycles / 16) / 100, 0.004))
+    result = fit(make_fleet([make_run("a", cycles, values)], 1))
+    assert "--scale linear was taken" in " ".join(result.warnings)
 
 
 def test_a_dropout_is_a_spike_and_a_last_reading_of_zero_is_a_failure():
