@@ -33,7 +33,7 @@ from hums_pf.ground.fitting.experience.fit import add_experience
 from hums_pf.ground.fitting.prepare.load_effect import find_load_effect
 from hums_pf.ground.fitting.prepare.log_scale import LogScale, log_scale_of
 from hums_pf.ground.fitting.selection.scale_choice import SCALES, on_better_scale
-from hums_pf.ground.fitting.selection.verdict import warn_of_large_error
+from hums_pf.ground.fitting.selection.verdict import warn_of_poor_forecasts
 from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
 from hums_pf.ground.fitting.writing.load_effect_keys import put_load_effect
@@ -141,7 +141,7 @@ def _draft(fleet: Fleet, settings: Settings) -> Draft:
         add_loop(draft, levels, settings)
     elif experienced:
         add_experience(draft, checked(draft.document, levels), levels, settings)
-    warn_of_large_error(draft, levels)
+    warn_of_poor_forecasts(draft, levels)
     if scale:
         put_log_scale(draft, scale, fleet)
     if load_effect:

@@ -210,6 +210,50 @@ def test_the_readings_are_not_blamed_when_a_simple_rival_does_well_on_them():
     assert len(repr(result)) < 120
 
 
+def mostly_healthy(rows):
+    """Six units in twenty wear, to 10 in about 100 cycles. Records stop after so many rows."""
+    random = np.random.default_rng(1)
+    runs = []
+    for unit in range(20):
+        wear = 1 + 9 * (np.arange(rows) / random.lognormal(4.6, 0.25)) ** 1.5 * (unit % 10 < 3)
+        wear = wear[: wear.searchsorted(10.3) + 1]
+        runs.append(make_run(str(unit), np.arange(wear.size), random.normal(wear, 0.1)))
+    return make_fleet(runs, 10)
+
+
+@pytest.mark.parametrize("rows", [50, 180], ids=["none has failed", "the worn have failed"])
+def test_units_that_stay_healthy_do_not_make_a_good_feature_look_trendless(rows):
+    result = fit(mostly_healthy(rows), "power")
+    assert not any("no usable trend" in warning for warning in result.warnings)
+
+
+def test_a_fall_before_the_rise_is_not_said_to_give_no_notice():
+    random = np.random.default_rng(0)
+
+    def run(life):
+        way = np.arange(life + 1) / life
+        feature = np.maximum(-way, 12 * way - 10.9)
+        return make_run(str(life), range(life + 1), random.normal(feature, 0.003))
+
+    result = fit(make_fleet(map(run, range(60, 160, 10)), 1), "linear")
+    assert not any("no usable trend" in warning for warning in result.warnings)
+
+
+def test_alike_lives_do_not_excuse_a_feature_that_is_noise_until_it_fails():
+    random = np.random.default_rng(0)
+    runs = [
+        make_run(str(life), range(life), np.append(random.normal(0, 0.1, life - 2), [1.1, 1.3]))
+        for life in range(95, 105)
+    ]
+    assert any("no usable trend" in warning for warning in fit(make_fleet(runs, 1)).warnings)
+
+
+def test_one_trendless_unit_is_warned_of_though_no_rival_can_be_tried():
+    feature = np.append(np.random.default_rng(0).normal(0, 0.1, 80), [0.4, 0.7, 1.0, 1.3])
+    result = fit(make_fleet([make_run("only", range(84), feature)], 1))
+    assert any("no usable trend" in warning for warning in result.warnings)
+
+
 def test_a_steady_fleet_expects_few_changes_of_pace_and_an_unsteady_one_learns_their_size():
     steady = [straight(str(rate), rate, rows=40) for rate in np.linspace(0.9, 1.1, 12)]
     unsteady = [*(change_pace(run, 15, 2.5) for run in steady[:3]), *steady[3:]]

@@ -14,6 +14,7 @@ from hums_pf.smc.measurement import MeasurementMap
 from hums_pf.support.arrays import Floats
 
 MIN_READINGS = 3
+_GROWTH_SIGMAS = 5
 _OVERRUN = 0.5  # of the way to failure: what a unit does further past it says little of its life
 
 
@@ -55,6 +56,10 @@ class FleetSummary:
     def blur(self) -> float:
         """The feature's noise, as damage."""
         return self.span * self.noise / self.swing
+
+    def is_growth(self, rise: float) -> bool:
+        """Whether a path rose by more than noise alone could make it."""
+        return rise > _GROWTH_SIGMAS * self.blur
 
     def exact(self, damage: float) -> float:
         """`damage` rounded to a millionth of the span, whatever its distance from zero."""

@@ -13,7 +13,7 @@ from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Run
 from hums_pf.support.arrays import Floats
 
-_FRACTIONS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85)
+TRIAL_FRACTIONS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85)  # of a unit's life
 _PARTICLES = 1000
 
 
@@ -46,7 +46,7 @@ def try_out(
         end = summary.fleet.end_of_life(run)
         if end is None:
             row = path.size - 1 - path.size // 10  # a smoothed path is least sure at its end
-            if path[row] - path[0] <= 5 * summary.blur:
+            if not summary.is_growth(path[row] - path[0]):
                 continue
             shift = 0.0 if origin is None or summary.origin is None else origin - summary.origin
             reached = float(path[row] + shift)
@@ -58,7 +58,7 @@ def try_out(
         if end > run.cycle[0]:
             calibration = checked(document, summary.fleet)
             blind = replace(run, gauge=np.full(run.cycle.size, np.nan))
-            rows = sorted(set(prediction_rows(run, end, _FRACTIONS)))
+            rows = sorted(set(prediction_rows(run, end, TRIAL_FRACTIONS)))
             forecasts = monitor_predictor(calibration, seed, _PARTICLES)(blind, rows, ()).forecasts
             trials.append(_score(run, end, rows, [forecasts[row] for row in rows]))
     return trials

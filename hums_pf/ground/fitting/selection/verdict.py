@@ -1,18 +1,23 @@
 """What a fit tells its user about the held-out units."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from hums_pf.errors import InputError
-from hums_pf.ground.evaluation.protocol import compare, simple_rivals
+from hums_pf.ground import metrics
+from hums_pf.ground.evaluation.protocol import SIMILAR_LIVES, Protocol, compare, simple_rivals
 from hums_pf.ground.fitting.selection.cross_validation import least_coverage
-from hums_pf.ground.fitting.selection.trials import Trial, per_unit, scores_by_unit
+from hums_pf.ground.fitting.selection.trials import TRIAL_FRACTIONS, Trial, per_unit, scores_by_unit
 from hums_pf.ground.fitting.writing.draft import Draft
+from hums_pf.ground.life_ends import true_end
 from hums_pf.ground.runs import Fleet
 from hums_pf.support.display import counted, percent
 
 _LARGE_ERROR = 0.5
 _MUCH_BETTER = 0.8
+_BETTER_THAN_AGE = 0.5  # of the error that age alone leaves
 _MOST_UNITS = 60
 
 
@@ -43,29 +48,56 @@ def describe_trials(draft: Draft, trials: Sequence[Trial], widening: float, leve
     draft.held_out_scores = scores_by_unit(trials)
 
 
-def warn_of_large_error(draft: Draft, fleet: Fleet) -> None:
+def warn_of_poor_forecasts(draft: Draft, fleet: Fleet) -> None:
     """The readings are blamed only if the simple rivals do no better with them."""
     error = draft.held_out_error
-    if error is None or error <= _LARGE_ERROR:
+    is_large = error is not None and error > _LARGE_ERROR
+    if not (is_large or draft.trend_warning):
         return
-    advice = (
+    rivals = _rival_errors(fleet)
+    if draft.trend_warning and not _readings_give_notice(fleet, rivals):
+        draft.warnings.append(draft.trend_warning)
+    if error is not None and is_large:
+        draft.warnings.append(
+            f"The RUL was off by {percent(error)} on average: {_advice(error, rivals)}"
+        )
+
+
+def _readings_give_notice(fleet: Fleet, rivals: Mapping[str, float]) -> bool:
+    """Whether they predict far better than age alone, as a fall before a rise may with no trend."""
+    if SIMILAR_LIVES not in rivals:
+        return False
+    return rivals[SIMILAR_LIVES] < min(_LARGE_ERROR, _BETTER_THAN_AGE * _error_by_age(fleet))
+
+
+def _error_by_age(fleet: Fleet) -> float:
+    """That of expecting each failed unit to live as long as the median of the others."""
+    ends = ((run.cycle[0], true_end(fleet, run)) for run in fleet.runs)
+    lives = np.array([end - start for start, end in ends if end is not None and end > start])
+    expected = np.array([np.median(np.delete(lives, unit)) for unit in range(lives.size)])
+    ages = np.outer(TRIAL_FRACTIONS, lives)
+    return float(metrics.relative_error(np.maximum(expected - ages, 0), lives - ages).mean())
+
+
+def _advice(error: float, rivals: Mapping[str, float]) -> str:
+    rival = min(rivals, key=rivals.__getitem__, default=None)
+    if rival and rivals[rival] < min(_LARGE_ERROR, _MUCH_BETTER * error):
+        return (
+            f"this model does not suit these runs, on which a simple rival ({rival}) was off by "
+            f"{percent(rivals[rival])}. Use the interval, not the median, and try another --model."
+        )
+    return (
         "the readings say little about the life left. Use the interval, not the median, and look "
         "for a better indicator."
     )
-    rival_error, rival = min(_rival_errors(fleet), default=(math.inf, ""))
-    if rival_error < min(_LARGE_ERROR, _MUCH_BETTER * error):
-        advice = (
-            f"this model does not suit these runs, on which a simple rival ({rival}) was off by "
-            f"{percent(rival_error)}. Use the interval, not the median, and try another --model."
-        )
-    draft.warnings.append(f"The RUL was off by {percent(error)} on average: {advice}")
 
 
-def _rival_errors(fleet: Fleet) -> list[tuple[float, str]]:
+def _rival_errors(fleet: Fleet) -> dict[str, float]:
+    """At the moments of the trials, since an error depends on how much of a life has been seen."""
     sample = fleet.with_runs(fleet.runs[:: math.ceil(len(fleet.runs) / _MOST_UNITS)])
     try:
-        summary = compare(sample, simple_rivals).summary
+        summary = compare(sample, simple_rivals, Protocol(TRIAL_FRACTIONS)).summary
     except InputError:  # no unit failed
-        return []
-    errors = ((figures["rul_error"], name) for name, figures in summary.items())
-    return [(error, name) for error, name in errors if error is not None]
+        return {}
+    errors = {name: figures["rul_error"] for name, figures in summary.items()}
+    return {name: error for name, error in errors.items() if error is not None}

@@ -32,6 +32,7 @@ class Draft:
     comments: dict[str, str] = field(default_factory=dict)  # by "table" or "table.key"
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    trend_warning: str = ""  # given only if similar lives find no use for the readings either
     origin: float | None = None  # for a falling indicator: damage = origin - indicator
     held_out_error: float | None = None  # mean relative error of the RUL, if units were held out
     held_out_scores: dict[str, float] = field(default_factory=dict)  # by unit, of the model alone

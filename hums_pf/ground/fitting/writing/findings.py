@@ -23,9 +23,8 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
             "figures above are rough. If these units are more alike than the fleet will be, the "
             "intervals are still too narrow. Fit again as more units are run."
         )
-    trends = np.array([_trend(run) for run in fleet.runs])
-    if abs(typical := float(np.median(trends))) < _LEAST_TREND:
-        draft.warnings.append(
+    if abs(typical := _typical_trend(summary)) < _LEAST_TREND:
+        draft.trend_warning = (
             f"{fleet.names.features[0]} has no usable trend over a typical unit's life (rank "
             f"correlation with time {typical:.2f}), so it gives little or no notice of failure."
         )
@@ -53,6 +52,17 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
         )
     elif born := sum(end == run.cycle[0] for run, end in zip(fleet.runs, ends, strict=True)):
         draft.warnings.append(f"{born} of the units were past the threshold on their first row.")
+
+
+def _typical_trend(summary: FleetSummary) -> float:
+    """A unit that stayed healthy is right to show none, so it counts only if they all did."""
+    fleet = summary.fleet
+    worn = [
+        run
+        for run, path in zip(fleet.runs, summary.paths, strict=True)
+        if fleet.end_of_life(run) is not None or summary.is_growth(path[-1] - path[0])
+    ]
+    return float(np.median([_trend(run) for run in worn or fleet.runs]))
 
 
 def _trend(run: Run) -> float:
