@@ -159,8 +159,8 @@ def _describe(draft: Draft, cases: Cases, blend: Blend, level: float, gain: floa
         "regression on age, level and slopes. They are kept because, with each unit left out of "
         f"them in turn, the error of ln RUL fell by {percent(gain)}. As a share of the life left, "
         f"the error went from {percent(before)} to {percent(after)}, and the intervals held "
-        f"{percent(held)}. They count age from a log's first row: start each log where these "
-        "runs started."
+        f"{percent(held)}. These figures are partly in-sample, since the law had seen every unit. "
+        "Past lives count age from a log's first row: start each log where these runs started."
     )
 
 
