@@ -110,7 +110,8 @@ def read_measurement(root: Section, scale: float, nominal_load: float = 1.0) -> 
     falls = "gauge_falls_from" in table
     logarithmic = "log_reference" in table
     log_gauge = "gauge_log_reference" in table
-    if logarithmic and table.number("resolution", 0.0, at_least=0):
+    resolution = table.number("resolution", 0.0, at_least=0)
+    if logarithmic and resolution:
         table.fail(
             "resolution", "cannot be used with log_reference: on that scale its steps are unequal"
         )
@@ -119,7 +120,7 @@ def read_measurement(root: Section, scale: float, nominal_load: float = 1.0) -> 
         sd=table.number("sd", at_least=1e-30),
         relative_sd=table.number("relative_sd", 0.0, at_least=0, at_most=10),
         dof=read_dof(table),
-        resolution=table.number("resolution", 0.0, at_least=0),
+        resolution=resolution,
         offset_sd=table.number("offset_sd", 0.0, at_least=0),
         offset_cycles=table.number("offset_cycles", 0.0, above=0),
         gain_sd=table.number("gain_sd", 0.0, at_least=0, at_most=2),

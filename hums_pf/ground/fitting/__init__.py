@@ -169,9 +169,9 @@ def _model(fleet: Fleet, settings: Settings, fused: bool) -> tuple[Draft, LogSca
 
 def _first(fleet: Fleet) -> Fleet:
     """With the first feature column alone."""
-    runs = tuple(replace(run, features=run.features[:, :1]) for run in fleet.runs)
+    runs = (replace(run, features=run.features[:, :1]) for run in fleet.runs)
     names = replace(fleet.names, features=fleet.names.features[:1])
-    return replace(fleet, runs=runs, names=names)
+    return replace(fleet.with_runs(runs), names=names)
 
 
 def model_options(model: str) -> dict[str, Option]:
