@@ -128,6 +128,17 @@ def gauged(random: Generator, name: str) -> Run:
     return make_run(name, true.cycle, random.normal(feature, 0.05), gauge=gauge)
 
 
+def spall(random: Generator, name: str) -> Run:
+    """An area grows from 0.1 to 100, is read in decibels, and is gauged on every tenth row."""
+    life = 100 * random.lognormal(0, 0.2)
+    hours = np.arange(1.02 * life + 1)
+    area = 0.1 * 1000 ** (hours / life)
+    decibels = random.normal(1, 0.03) * 10 * np.log10(area / 0.1)
+    known = (hours % 10 == 0) | (hours == hours[-1])
+    gauge = np.where(known, area * random.lognormal(0, 0.03, area.size), np.nan)
+    return make_run(name, hours, random.normal(decibels, 0.3), gauge=gauge)
+
+
 def insulation(random: Generator, name: str) -> Run:
     """Resistance falls ever faster from 1,000 to 1, with 8 % of noise."""
     life = 400 * random.lognormal(0, 0.25)
@@ -142,6 +153,7 @@ KINDS = {
     "crack": Kind("Paris crack, as the model assumes", crack, 20),
     "load": Kind("Crack under varying load", loaded_crack, 20),
     "gauged": Kind("Crack seen through a sensor, with a sparse gauge", gauged, 15),
+    "spall": Kind("Growth through three decades, gauged, and read in decibels", spall, 100),
     "laser": Kind("Gamma process from zero; many units never fail", laser, 8),
     "diffusion": Kind("Wiener process", diffusion, 100),
     "battery": Kind("Falling, with a knee and recoveries", battery, 1.5),

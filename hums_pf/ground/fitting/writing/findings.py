@@ -1,5 +1,7 @@
 """What a fit tells its user about the runs themselves."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
@@ -10,6 +12,7 @@ from hums_pf.support.display import percent
 
 _FEW_UNITS = 8
 _LEAST_TREND = 0.5  # rank correlation of the feature with time
+_MOST_UNGAUGED = 0.5  # of a life, in one stretch
 
 
 def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
@@ -28,6 +31,8 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
             f"{fleet.names.features[0]} has no usable trend over a typical unit's life (rank "
             f"correlation with time {typical:.2f}), so it gives little or no notice of failure."
         )
+    if fleet.gauged:
+        _warn_of_ungauged_stretch(draft, summary)
     ends = [fleet.end_of_life(run) for run in fleet.runs]
     if fleet.threshold is None:
         short = [
@@ -52,6 +57,30 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
         )
     elif born := sum(end == run.cycle[0] for run, end in zip(fleet.runs, ends, strict=True)):
         draft.warnings.append(f"{born} of the units were past the threshold on their first row.")
+
+
+def _warn_of_ungauged_stretch(draft: Draft, summary: FleetSummary) -> None:
+    """The held-out trials cannot show this: they score the RUL, which a wrong h need not spoil."""
+    fleet = summary.fleet
+    shares = [0.0]  # of a life, at the start and at each gauge reading
+    furthest = 0.0
+    for run in fleet.runs:
+        age = run.cycle - run.cycle[0]
+        end = fleet.end_of_life(run)
+        life = max(age[-1], summary.life) if end is None else end - run.cycle[0]
+        if life > 0:
+            lived = np.minimum(age / life, 1.0)
+            shares += lived[np.isfinite(run.gauge)].tolist()
+            furthest = max(furthest, lived[-1])
+    stretches = pairwise(sorted([*shares, furthest]))
+    first, last = max(stretches, key=lambda stretch: stretch[1] - stretch[0])
+    if last - first > _MOST_UNGAUGED:
+        draft.warnings.append(
+            f"No unit has a reading of {fleet.names.gauge} between {percent(first, '.0f')} and "
+            f"{percent(last, '.0f')} of its life, so the measurement map is a guess there. The "
+            "damage in that stretch may be far outside its interval, and a true gauge reading may "
+            "be doubted. Gauge some units within it, and fit again."
+        )
 
 
 def _typical_trend(summary: FleetSummary) -> float:
