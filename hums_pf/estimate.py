@@ -74,6 +74,15 @@ _FLAGS = {
         "check",
         "the reading was taken in a regime with no baseline and was not scored; fit one for it",
     ),
+    "beyond_experience": (
+        "check",
+        "a further column reads as it did in no past life; check its sensor and its unit, and "
+        "whether the part now wears faster",
+    ),
+    "stuck_column": (
+        "check",
+        "one of several columns repeats one value, which can hide a fault; mend its sensor",
+    ),
 }
 FLAGS = {name: sentence for name, (_, sentence) in _FLAGS.items()}
 FLAG_BITS = {name: 1 << position for position, name in enumerate(FLAGS)}

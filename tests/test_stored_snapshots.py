@@ -1,7 +1,7 @@
 """Calibrations and snapshots as each release wrote them must open in every later one.
 
 Never regenerate a sample. Each is of a Monitor with seed 3 and 32 particles, after 40 simulated
-readings, most with a gauge reading, and two of format 2 in the middle of a sensor's fault. Beside
+readings, most with a gauge reading, and a few in the middle of a sensor's fault. Beside
 it stand that release's estimates, then and five rows later.
 """
 
@@ -35,7 +35,8 @@ def test_a_stored_snapshot_goes_on_under_its_stored_calibration(sample, monkeypa
         estimate = copy.copy(monitor).forecast()
     for field in ("cycle", "damage", "damage_lo", "damage_hi", "alpha"):
         assert getattr(estimate, field) == stored["estimate"][field]
-    assert estimate.rul == pytest.approx(stored["estimate"]["rul"], rel=0.1)
+    rul = stored["estimate"]["rul"]
+    assert estimate.rul == (None if rul is None else pytest.approx(rul, rel=0.1))
     assert estimate.trust == stored["estimate"].get("trust", "good")
     for cycle, feature in stored["next_readings"]:
         monitor.observe(cycle, feature)

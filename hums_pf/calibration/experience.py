@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from hums_pf.calibration.hazard import Hazard
 from hums_pf.config.section import Section
 from hums_pf.errors import printable
+from hums_pf.health.stuck_columns import read_stuck_after
 
 # These bound the work of a row and of a forecast.
 MAX_LIVES = 200
@@ -39,10 +40,14 @@ class FurtherColumn:
     low: float
     high: float
     absolute_zero: float | None = None  # given for a temperature, which then enters as 1 / T
+    stuck_after: int = 0  # so many identical values count as missing too; 0 means never
+
+    def holds(self, value: float) -> bool:
+        return self.low <= value <= self.high
 
     def scaled(self, value: float) -> float:
         """From 0 at `low` to 1 at `high`; NaN outside them."""
-        if not self.low <= value <= self.high:
+        if not self.holds(value):
             return float("nan")
         share = (value - self.low) / (self.high - self.low)
         if self.absolute_zero is None:
@@ -134,7 +139,8 @@ def read_experience(root: Section, hazards: Sequence[Hazard]) -> Experience | No
 def _read_column(table: Section) -> FurtherColumn:
     low = table.number("low")
     zero = table.number("absolute_zero", below=low) if "absolute_zero" in table else None
-    return FurtherColumn(table.text("name"), low, table.number("high", above=low), zero)
+    high = table.number("high", above=low)
+    return FurtherColumn(table.text("name"), low, high, zero, read_stuck_after(table, default=0))
 
 
 def _read_regression(table: Section, columns: int) -> Regression:

@@ -12,6 +12,7 @@ from hums_pf.calibration import settings
 from hums_pf.calibration.correction import Correction, read_correction
 from hums_pf.calibration.experience import Experience, read_experience
 from hums_pf.calibration.hazard import Hazard, read_hazards
+from hums_pf.calibration.outdated import warn_of_missing_gauge_origin
 from hums_pf.calibration.pace import Pace, read_pace
 from hums_pf.calibration.shipped import shipped_names, shipped_path
 from hums_pf.config.section import Section, nearest
@@ -85,6 +86,14 @@ class Calibration:
             return self.front_end.columns
         return self.experience.column_names if self.experience else ("feature",)
 
+    @property
+    def columns_stuck_after(self) -> tuple[int, ...]:
+        """For the leading `feature_columns`. The feature itself has `filter.stuck_after`."""
+        if self.front_end and self.front_end.fusion:
+            return self.front_end.fusion.stuck_after
+        further = self.experience.columns if self.experience else ()
+        return (0, *(column.stuck_after for column in further))
+
 
 def load_calibration(name_or_path: str | os.PathLike[str]) -> Calibration:
     """Load a shipped calibration by name, or any other by its path."""
@@ -136,7 +145,7 @@ def _check(document: Mapping[str, Any], text: str, source: str) -> Calibration:
     }
     root.finish()
     canonical = json.dumps(_as_floats(document), sort_keys=True)
-    return Calibration(
+    calibration = Calibration(
         source=source,
         text=text,
         document=document,
@@ -147,6 +156,10 @@ def _check(document: Mapping[str, Any], text: str, source: str) -> Calibration:
         prognosis=prognosis,
         **values,  # type: ignore[arg-type]
     )
+    warn_of_missing_gauge_origin(
+        calibration.units, calibration.measurement, calibration.fit, source
+    )
+    return calibration
 
 
 def _scope(prior: settings.Prior, hazards: tuple[Hazard, ...], horizon: float) -> Scope:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hums_pf.config.section import Section
+from hums_pf.health.stuck_columns import USUAL_STUCK_AFTER, read_stuck_after
 from hums_pf.smc.cloud import ResamplingSettings
 
 MIN_PARTICLES = 10
@@ -99,9 +100,6 @@ def read_alert(root: Section, horizon: float) -> AlertLimits:
 
 def read_filter(root: Section) -> Filter:
     table = root.section("filter", required=False)
-    stuck_after = table.integer("stuck_after", 5, at_least=0, at_most=1_000_000)
-    if stuck_after == 1:
-        table.fail("stuck_after", "1 would set every reading aside; use 0 for off, or 2 and more")
     return Filter(
         particles=table.integer("particles", 1000, at_least=MIN_PARTICLES, at_most=MAX_PARTICLES),
         resample_below=table.number("resample_below", 0.5, at_least=0, at_most=1),
@@ -110,7 +108,7 @@ def read_filter(root: Section) -> Filter:
         rescue_below=table.number("rescue_below", 0.15, at_least=0, at_most=1),
         gate=table.number("gate", 6.0, at_least=2),
         drift=table.flag("drift", True),
-        stuck_after=stuck_after,
+        stuck_after=read_stuck_after(table, USUAL_STUCK_AFTER),
         max_retreat=table.number("max_retreat", 0.0, at_least=0),
     )
 

@@ -93,6 +93,7 @@ class LevelHistory:
     accepted_usage: float = 0.0
     judged_age: float = 0.0  # of the last reading that the rivals weighed, accepted or not
     judged_usage: float = 0.0
+    waited_usage: float = 0.0  # since the last sound reading, while the clock waits for an onset
 
     def accept(
         self, reading: float, level: float, uncertainty: float, margin: float, clock: LifeClock
@@ -103,6 +104,7 @@ class LevelHistory:
         self.level = level
         self.accepted += 1
         self.set_aside = 0
+        self.waited_usage = 0.0
         self.accepted_age = clock.age
         self.accepted_usage = clock.usage
         if level - uncertainty > self.peak:
@@ -118,6 +120,14 @@ class LevelHistory:
     def pass_over(self) -> None:
         """A sound reading that is not weighed."""
         self.set_aside = 0
+        self.waited_usage = 0.0
+
+    def wait(self, usage: float) -> None:
+        self.waited_usage += usage
+
+    def note_gauge(self) -> None:
+        """A gauge has said what the damage is."""
+        self.waited_usage = 0.0
 
     def judge(self, clock: LifeClock) -> tuple[float, float]:
         """Returns the cycles and the usage since the last call."""

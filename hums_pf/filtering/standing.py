@@ -30,6 +30,7 @@ def doubt_flags(evidence: Evidence, unexplained: bool, life_usage: float) -> int
     clock = evidence.clock
     gauge = evidence.gauge
     unread = clock.usage - max(evidence.levels.accepted_usage, gauge.usage)
+    unread += evidence.levels.waited_usage
     causes = {
         "unexplained": unexplained,
         "pace_changed": clock.age < evidence.pace.settled_age,

@@ -15,6 +15,7 @@ from hums_pf.health.operating_regimes import (
     read_conditions,
     read_regimes,
 )
+from hums_pf.health.stuck_columns import read_each_stuck_after
 
 KINDS: Final = ("max", "sum", "energy")  # learnt from healthy rows alone
 WEIGHTED: Final = "weighted"  # learnt from runs to failure too
@@ -40,6 +41,7 @@ class HealthIndex:
     alone: tuple[float, ...] = ()  # for `max`: each indicator also counts unwhitened, times this
     conditions: tuple[Condition, ...] = ()
     regimes: tuple[OperatingRegime, ...] = ()
+    stuck_after: tuple[int, ...] = ()  # for each indicator
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -112,6 +114,7 @@ class Component:
     mean: tuple[float, ...]
     sd: tuple[float, ...]
     weights: tuple[float, ...]
+    stuck_after: tuple[int, ...] = ()  # for each indicator
 
     def __call__(self, values: Sequence[float]) -> float:
         return _dot(self.weights, _standardise(values, self.mean, self.sd))
@@ -136,7 +139,10 @@ def read_index(table: Section) -> HealthIndex:
     alone = table.numbers("alone", (), length=count) if kind == "max" else ()
     zero = table.number("zero")
     threshold = table.number("threshold", above=zero)
-    return HealthIndex(kind, columns, mean, sd, rows, zero, threshold, alone, conditions, regimes)
+    stuck_after = read_each_stuck_after(table, count)
+    return HealthIndex(
+        kind, columns, mean, sd, rows, zero, threshold, alone, conditions, regimes, stuck_after
+    )
 
 
 def read_component(table: Section) -> Component:
@@ -145,7 +151,7 @@ def read_component(table: Section) -> Component:
     weights = table.numbers("weights", length=len(columns))
     if not any(weights):
         table.fail("weights", "are all zero, so the feature would never change")
-    return Component(columns, mean, sd, weights)
+    return Component(columns, mean, sd, weights, read_each_stuck_after(table, len(columns)))
 
 
 def _read_columns(table: Section) -> tuple[str, ...]:

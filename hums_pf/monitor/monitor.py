@@ -105,6 +105,11 @@ class Monitor:
         """The least probability that this many particles can tell from 0."""
         return min(_PARTICLES_PER_RISK / self.particles, 0.5)
 
+    @property
+    def flagged_columns(self) -> dict[str, tuple[str, ...]]:
+        """For `beyond_experience` and `stuck_column`, while they stand, the columns at fault."""
+        return self._tracker.flagged_columns()
+
     def details(self) -> dict[str, float | None]:
         """`Estimate.details` as they stand, without the cost of a forecast."""
         return self._tracker.details()

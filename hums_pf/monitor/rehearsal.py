@@ -20,13 +20,15 @@ def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], 
     nominal = calibration.load.nominal
     moment = _MOMENT * calibration.pace.life
     front_end = calibration.front_end
+    columns = calibration.experience.columns if calibration.experience else ()
     rows = itertools.count()
 
     def reading_of(damage: float, row: int) -> tuple[float, ...]:
         # No two readings are equal, or they would count as stuck.
         level = calibration.measurement.map.feature_of(damage + row * _MOMENT * scope.scale)
         feature = calibration.measurement.feature_at(level)
-        return front_end.values_giving(feature) if front_end else (feature,)
+        further = [column.low + (column.high - column.low) / (2 + row) for column in columns]
+        return (*(front_end.values_giving(feature) if front_end else (feature,)), *further)
 
     def take(damage: float, event: str | None = None) -> None:
         row = next(rows)

@@ -24,7 +24,7 @@ TABLES = {
     "disputed": _under_own_names("residuals start_age level_before"),
     "levels": _under_own_names(
         "level recent peak dropped accepted set_aside accepted_age accepted_usage judged_age "
-        "judged_usage"
+        "judged_usage waited_usage"
     ),
     "pace": _under_own_names(
         "pace law_rise lookup_usage unusual dormant flat settled_age flat_before_step"

@@ -16,6 +16,7 @@ from hums_pf.filtering.particle_filter import ParticleFilter
 from hums_pf.filtering.screening import ReadingScreen
 from hums_pf.filtering.standing import doubt_flags, sensor_flags
 from hums_pf.filtering.thresholds import SURE_SIGMAS
+from hums_pf.health.stuck_columns import StuckColumns
 from hums_pf.kernels import keys
 from hums_pf.monitor import saved_fields
 from hums_pf.monitor.outlook import Outlook
@@ -56,6 +57,8 @@ class Tracker:
     def _forget_rows(self) -> None:
         self._position = Position(self._calibration.prior.damage)
         self._load_average = LoadAverage()
+        limits = self._calibration.columns_stuck_after
+        self._stuck_columns = StuckColumns(self._calibration.feature_columns, limits)
         self._forget_damage()
 
     def _forget_damage(self) -> None:
@@ -104,6 +107,8 @@ class Tracker:
             measurement = self._calibration.measurement
             scale = measurement.load_scale(load)
             front_end = self._front_end
+            if len(values) > 1:  # a lone column is the feature, which `check_stuck` watches
+                self._stuck_columns.add(values)
             as_read = front_end.feed(values, scale, self._possible) if front_end else values[0]
             feature = math.nan if as_read is None else measurement.level_of(as_read / scale)
             if not math.isfinite(feature):
@@ -125,7 +130,8 @@ class Tracker:
                 if self._loop:
                     self._correct_alpha(self._loop, feature, verdict)
             if self._experience and not self.waiting:
-                self._experience.read(math.nan if flags & _SET_ASIDE else feature, values[1:])
+                further = self._stuck_columns.without_stuck(values)[1:]
+                self._experience.read(math.nan if flags & _SET_ASIDE else feature, further)
 
         if gauge is not None:
             flags |= self._take_gauge(gauge, key)
@@ -155,6 +161,7 @@ class Tracker:
             self._load_average.add(factor, cycles, self._load.memory)
         if not cycles or self.waiting:
             position.began = cycle
+            self._evidence.levels.wait(cycles * factor)
             return 0
         age = clock.growing_age
         dormant = self._evidence.pace.dormant
@@ -205,6 +212,7 @@ class Tracker:
         prior = self._calibration.prior
         damage = self._evidence.gauge.damage
         self._set_origin(damage)
+        self._evidence.levels.note_gauge()
         self._screen.forget_doubts()
         if self._experience:
             self._experience.set_aside()
@@ -270,7 +278,15 @@ class Tracker:
             | sensor_flags(self._evidence, self._fallback)
             | doubt_flags(self._evidence, unexplained, self._calibration.life_usage)
             | _OFF_PLAN * self._load_average.departs_from_plan(self._load)
+            | sum(FLAG_BITS[flag] for flag in self.flagged_columns())
         )
+
+    def flagged_columns(self) -> dict[str, tuple[str, ...]]:
+        by_flag = {
+            "beyond_experience": self._experience.screen.names() if self._experience else (),
+            "stuck_column": self._stuck_columns.names(),
+        }
+        return {flag: names for flag, names in by_flag.items() if names}
 
     @property
     def effective_particles(self) -> float:
@@ -328,6 +344,8 @@ class Tracker:
             "filters": [one.snapshot() for one in filters],
             "correction": self._loop.snapshot() if self._loop else None,
             "front_end": self._front_end.snapshot() if self._front_end else None,
+            "stuck_columns": self._stuck_columns.snapshot(),
+            "beyond_experience": self._experience.screen.beyond if self._experience else None,
         }
         clouds = [array for one in filters for array in one.cloud.arrays()]
         return header, [*clouds, *self._experience_arrays()]
@@ -354,3 +372,7 @@ class Tracker:
             self._loop.restore(header["correction"])
         if self._front_end:
             self._front_end.restore(header["front_end"])
+        if "stuck_columns" in header:  # columns were not screened before format 4
+            self._stuck_columns.restore(header["stuck_columns"])
+            if self._experience:
+                self._experience.screen.beyond = header["beyond_experience"]

@@ -472,11 +472,15 @@ RULE = {"confirm": 2, "window": 2, "rise": [1, 0]}
 LASTING = document(INDEX, onset={"threshold": 99.0, "lasting": [RULE]})
 CREEPING = [(row, (x, 1.0)) for row, x in enumerate([2.5, -1, 2.5, -1, -1, 2.5, 3.5, 3.5])]
 CREPT = first_row(CREEPING, lambda flags: "healthy" not in flags)
+SEIZING = list(enumerate([(4.0, 5.0), (4.0, 5.01), (4.0, 5.02), (4.01, 5.02)]))
+SEIZED = first_row(SEIZING, lambda flags: "stuck_column" in flags)
 FRONT_END = [
     Case("component.columns", ["p", "q"], attrgetter("feature_columns"), ("p", "q"), COMPONENT),
     Case("component.mean", [0, -1], FUSED, 2.0, COMPONENT),
     Case("component.sd", [0.5, 2], FUSED, 1.6, COMPONENT),
     Case("component.weights", [0.5, 0.25], FUSED, 2.5, COMPONENT),
+    Case("component.stuck_after", [3, 0], SEIZED, 2, COMPONENT),
+    Case("index.stuck_after", [0, 2], SEIZED, 3, INDEX),
     Case("index.columns", ["p", "q"], attrgetter("feature_columns"), ("p", "q"), INDEX),
     Case("index.mean", [0, -1], FUSED, 2.5, INDEX),
     Case("index.sd", [0.5, 2], FUSED, 2.0, INDEX),
@@ -547,6 +551,7 @@ EXPERIENCE = [
     Case("experience.column.low", 50, RECALLED, base=PAST),
     Case("experience.column.high", 70, RECALLED, base=PAST),
     Case("experience.column.absolute_zero", -273.15, RECALLED, base=PAST),
+    Case("experience.column.stuck_after", 3, RECALLED, base=PAST),
     Case("experience.past_life.cycles", 500, RECALLED, base=PAST),
     Case("experience.past_life.shape", [knot / 48 for knot in range(49)], RECALLED, base=PAST),
     Case("experience.regression.centre", [2.0] * CUES, RECALLED, base=PAST),

@@ -78,7 +78,7 @@ def test_an_unknown_regime_is_flagged_and_the_onset_names_its_indicator_across_a
     assert calibration.feature_columns == ("a", "b", "torque")
     monitor = Monitor(calibration, particles=256)
     for cycle in range(10):
-        monitor.observe(cycle, (700 + cycle, 700, 70))
+        monitor.observe(cycle, (700 + cycle, 700 - cycle, 70))
     waiting = monitor.forecast()
     assert (set(waiting.flags), waiting.trust) == ({"unknown_regime", "healthy"}, "check")
     assert waiting.as_row()["onset_indicator"] == ""

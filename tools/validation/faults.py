@@ -18,7 +18,7 @@ from tools.validation.markdown import print_header, print_row
 _TRAINING_UNITS = 16
 _LIVES = 50
 _FORECASTS = 10
-_LATE = 0.8  # a forecast is badly late if the truth is under this share of its lower bound
+LATE = 0.8  # a forecast is badly late if the truth is under this share of its lower bound
 
 
 @dataclass(frozen=True)
@@ -216,7 +216,7 @@ def score(name: str, fault: Fault, lives: int, particles: int | None = None) -> 
                 good = estimate.trust == "good"
                 warned = estimate.alert == "warning"
                 # Within a row of the end, every error is a large share of what is left.
-                late = left + PARTS[name].spacing < _LATE * low
+                late = left + PARTS[name].spacing < LATE * low
                 forecasts.append((low <= left <= high, good and late, good))
                 false |= good and warned and left > 4 * calibration.alert.warning
         endings.append((good and not warned, false))

@@ -24,7 +24,10 @@ FLEETS: dict[str, tuple[float, tuple[str, ...]]] = {
     "filters": (300, ()),
     "cells_calce": (0.77, ("resistance",)),
 }
-_ENGINE_SENSORS = "T24,T30,T50,P30,Nf,Nc,phi,NRf,NRc,BPR,htBleed,W31,W32"
+ENGINE_SENSORS = (
+    *("T24", "T30", "T50", "P30", "Nf", "Nc", "phi"),
+    *("NRf", "NRc", "BPR", "htBleed", "W31", "W32"),
+)
 _ENGINE_CAP = 125  # on both lives, as is the custom with this set
 _AGES = (0.25, 0.5, 0.75, 1.0, 1.5)  # of the median life
 
@@ -35,7 +38,7 @@ def run(data: Path) -> None:
     _published_tests(data / "fleets")
 
 
-def _read(path: Path, threshold: float | None, further: tuple[str, ...] = ()) -> Fleet:
+def read_columns(path: Path, threshold: float | None, further: tuple[str, ...] = ()) -> Fleet:
     return read_fleet(path, LogColumns(features=("feature", *further)), threshold)
 
 
@@ -43,11 +46,11 @@ def _cross_validated(folder: Path) -> None:
     print_header("Fleet", "Error", "Hold", "Width", "All columns", "Hold", "Best rival", "Hold")
     for name, (threshold, further) in FLEETS.items():
         path = folder / f"{name}.csv"
-        alone = _scores(_read(path, threshold))
+        alone = _scores(read_columns(path, threshold))
         ours = alone.pop(PRODUCT)
         together = ["", ""]
         if further:
-            together = _error_and_coverage(_scores(_read(path, threshold, further))[PRODUCT])
+            together = _error_and_coverage(_scores(read_columns(path, threshold, further))[PRODUCT])
         rival = min(alone, key=lambda rival: alone[rival]["log_error"])
         error, coverage = _error_and_coverage(alone[rival])
         width = percent(ours["width"], 0)
@@ -71,14 +74,15 @@ def _error_and_coverage(figures: dict[str, Any]) -> list[str]:
 
 def _published_tests(folder: Path) -> None:
     print_header("Published test", "RMSE", "Intervals hold", "Kalman filter's RMSE")
-    sensors = tuple(_ENGINE_SENSORS.split(","))
     for title, name, threshold, further, cap in (
         ("Turbofans (simulated by NASA), one sensor", "turbofans", None, (), _ENGINE_CAP),
-        ("The same, offered all 14", "turbofans", None, sensors, _ENGINE_CAP),
+        ("The same, offered all 14", "turbofans", None, ENGINE_SENSORS, _ENGINE_CAP),
         ("Filters, 600 Pa", "filters", 600, (), np.inf),
     ):
-        calibration = fit(_read(folder / f"{name}.csv", threshold, further)).calibration
-        tested = _read(folder / f"{name}_test.csv", threshold, calibration.feature_columns[1:])
+        calibration = fit(read_columns(folder / f"{name}.csv", threshold, further)).calibration
+        tested = read_columns(
+            folder / f"{name}_test.csv", threshold, calibration.feature_columns[1:]
+        )
         evaluation = evaluate(tested, calibration)
         errors = {}
         for predictor in (PRODUCT, KALMAN):

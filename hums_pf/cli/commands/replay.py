@@ -106,7 +106,7 @@ def _rows(
 ) -> Iterator[dict[str, Any]]:
     def row_of(monitor: Monitor, reading: Reading) -> dict[str, Any]:
         row = _answers(monitor, args)
-        advice.add(reading, row["flags"])
+        advice.add(reading, row["flags"], monitor.flagged_columns)
         return with_unit(reading.unit, row)
 
     latest: dict[str | None, Reading] = {}

@@ -1,9 +1,10 @@
 """What the flags of a replay ask the user to do, said once at its end."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from hums_pf.calibration import Calibration
+from hums_pf.errors import printable
 from hums_pf.estimate import FLAG_TRUST, FLAGS
 from hums_pf.logs import Reading
 from hums_pf.support.display import counted, figure
@@ -16,6 +17,7 @@ _REMINDERS = ("inspection_due", "load_off_plan", "repeated_gauge")
 class _Seen:
     first: Reading
     rows: int = 0
+    columns: set[str] = field(default_factory=set)
 
 
 class FlagAdvice:
@@ -23,9 +25,11 @@ class FlagAdvice:
         self._nominal_load = calibration.load.nominal
         self._seen: dict[str, _Seen] = {}
 
-    def add(self, reading: Reading, flags: list[str]) -> None:
+    def add(self, reading: Reading, flags: list[str], columns: Mapping[str, Sequence[str]]) -> None:
         for flag in flags:
-            self._seen.setdefault(flag, _Seen(reading)).rows += 1
+            seen = self._seen.setdefault(flag, _Seen(reading))
+            seen.rows += 1
+            seen.columns.update(columns.get(flag, ()))
 
     def lines(self, reminders: bool) -> Iterator[str]:
         """A line for each flag that lowered trust and, if asked, for each reminder."""
@@ -36,4 +40,6 @@ class FlagAdvice:
             if flag == "bad_load" and seen.first.load is not None:
                 ratio = seen.first.load / self._nominal_load
                 where += f", where the load is {figure(ratio)} times the nominal"
+            if seen.columns:
+                where += f", in {printable(', '.join(sorted(seen.columns)))}"
             yield f"{flag} ({where}): {FLAGS[flag]}."

@@ -7,6 +7,7 @@ from hums_pf.errors import InputError
 from hums_pf.health.front_end import cause_of
 from hums_pf.health.fusion import HealthIndex
 from hums_pf.health.onset import Alarm, OnsetRule
+from hums_pf.health.stuck_columns import StuckColumns
 
 
 def values_of(feature: float | tuple[float, ...] | None, count: int) -> tuple[float, ...]:
@@ -24,6 +25,8 @@ class IndexFollower:
         self._alarm = Alarm(rule)
         self._mirrored = Alarm(rule)
         self._moved_the_other_way = False
+        self._stuck = StuckColumns(index.columns, index.stuck_after)
+        self._stuck_since: dict[str, float] = {}
         self.onset: float | None = None
         self.indicator = ""  # the one that raised the alarm that now stands
         self.usable = 0
@@ -42,6 +45,9 @@ class IndexFollower:
                 "or name each part in a unit column"
             )
         self._cycle = cycle
+        self._stuck.add(values)
+        for name in self._stuck.names():
+            self._stuck_since.setdefault(name, cycle)
         standard = self._index.standardise(values)
         feature = self._feature(standard)
         if feature is not None:
@@ -88,6 +94,8 @@ class IndexFollower:
             text += f", and {self.missing:,} more with no index for a missing value"
         if self.unknown_regime:
             text += f", and {self.unknown_regime:,} more not scored, in an unknown regime"
+        for name, cycle in self._stuck_since.items():
+            text += f"; {name} was stuck on one value at cycle {cycle:.12g}, which can hide a fault"
         if self.onset is not None:
             text += f"; first confirmed alarm at cycle {self.onset:.12g}"
             text += f", raised by {self._first_cause}"

@@ -24,6 +24,7 @@ _COMMENTS = {
     "index.columns": "A board sends these, in this order.",
     "index.weights": "The statistic is the sum of weight x (value - mean) / sd.",
     "index.alone": "Each alone x (value - mean) / sd counts as a further y.",
+    "index.stuck_after": "So many identical values make an indicator stuck. 0 means never.",
     "index.condition": "A board sends these after the columns, and a label as its place from 1.",
     "index.regime": "A reading is scored by the first regime whose bounds hold its conditions.",
     "onset.lasting": "An alarm also comes when one indicator is past its own limit, in healthy sd,"
@@ -75,6 +76,9 @@ def _tables(front_end: FrontEnd) -> dict[str, Any]:
     elif fusion:
         scaling = {"columns": fusion.columns, "mean": fusion.mean, "sd": fusion.sd}
         tables["component"] = {**scaling, "weights": fusion.weights}
+    if fusion and fusion.stuck_after:
+        (table,) = tables.values()
+        table["stuck_after"] = fusion.stuck_after
     if rule := front_end.onset:
         tables["onset"] = {
             "threshold": rule.threshold,

@@ -15,6 +15,7 @@ from hums_pf.features.index.learning import Baseline, Learner
 from hums_pf.features.index.regime_bands import Bands, find_bands
 from hums_pf.health.fusion import KINDS, MAX_COLUMNS, WEIGHTED, HealthIndex
 from hums_pf.health.onset import OnsetRule
+from hums_pf.health.stuck_columns import learn_stuck_after
 from hums_pf.support.arrays import Floats, Integers
 
 DEFAULT_FALSE_ALARM = 0.001
@@ -129,9 +130,14 @@ def fit_index(
             "spread to learn; choose indicators that vary"
         )
     baseline, rule = learnt
-    index = baseline.index
+    by_unit = [table[labels == unit] for unit in np.unique(labels)]
+    stuck_after = (
+        learn_stuck_after([unit[:, learner.columns.index(name)] for unit in by_unit])
+        for name in baseline.index.columns
+    )
+    index = replace(baseline.index, stuck_after=tuple(stuck_after))
     return IndexFit(
-        **vars(baseline),
+        **vars(replace(baseline, index=index)),
         onset=rule,
         false_alarm=false_alarm,
         falling=tuple(name for name in index.columns if name in falling),

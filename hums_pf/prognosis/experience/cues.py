@@ -16,12 +16,16 @@ _SLOW_MEMORY = 0.3
 _START_MEMORY = 0.03
 # A column counts as missing once its readings have faded to less than this share of one.
 _LEAST_WEIGHT = 0.3
+# Many readings take over a life to fade so far, and a sensor's old level says that the part is
+# still well. So a further column is also missing once it has gone unread for this long.
+_MOST_UNREAD = 0.05
 _SLOPE_SCALE = 3.0  # slopes above a third of the usual one count by their logarithm
 
-# A column's sums are three blocks: two lines that forget, then its starting and its mean level.
+# A column's sums are three blocks: two lines that forget, then its starting and its mean level,
+# with the time since it was read.
 _FAST, _SLOW, _LEVELS = range(3)
 _WEIGHT, _TIME, _TIME_SQUARED, _VALUE, _TIME_VALUE = range(5)
-_START_WEIGHT, _START_VALUE, _COUNT, _TOTAL = range(4)
+_START_WEIGHT, _START_VALUE, _COUNT, _TOTAL, _UNREAD = range(5)
 
 
 @kernel
@@ -49,6 +53,7 @@ def _add(sums: Doubles, values: Doubles, start_weight: float) -> None:
             levels[_START_VALUE] += start_weight * value
             levels[_COUNT] += 1.0
             levels[_TOTAL] += value
+            levels[_UNREAD] = 0.0
 
 
 class Trends:
@@ -61,6 +66,7 @@ class Trends:
     def advance(self, elapsed: float) -> None:
         _fade(self.sums, _FAST, elapsed, portable.exp(-elapsed / _FAST_MEMORY))
         _fade(self.sums, _SLOW, elapsed, portable.exp(-elapsed / _SLOW_MEMORY))
+        self.sums[:, _LEVELS, _UNREAD] += elapsed
 
     def add(self, age: float, values: Sequence[float]) -> None:
         """Take one row. NaN is a missing value."""
@@ -68,7 +74,18 @@ class Trends:
         _add(self.sums, self._values, max(portable.exp(-age / _START_MEMORY), 1e-100))
 
     def is_fresh(self, column: int) -> bool:
-        return self.sums.item(column, _SLOW, _WEIGHT) >= _LEAST_WEIGHT
+        sums = self.sums
+        # A value that was given only once is a setting, and does not date as a sensor's does.
+        dates = column > 0 and sums.item(column, _LEVELS, _COUNT) > 1
+        if dates and sums.item(column, _LEVELS, _UNREAD) > _MOST_UNREAD:
+            return False
+        return sums.item(column, _SLOW, _WEIGHT) >= _LEAST_WEIGHT
+
+    def latest(self, column: int) -> tuple[float, float]:
+        """The level of a column that was just read, and its change since the start. They follow a
+        step sooner than its cues do."""
+        level = self._line(column, _FAST)[0]
+        return level, level - self._start(column)
 
     def cues(self, age: float, law_rul: float) -> list[float]:
         """The regression's inputs, NaN for a missing column. The feature must be fresh."""

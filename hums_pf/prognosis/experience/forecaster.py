@@ -8,6 +8,7 @@ from hums_pf.estimate import DamageBand
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
 from hums_pf.prognosis.distribution import RulDistribution, sorted_quantile
+from hums_pf.prognosis.experience.column_screen import ColumnScreen
 from hums_pf.prognosis.experience.history import Corrector
 from hums_pf.prognosis.experience.warp import KNOT_CHANCES, TimeWarp
 from hums_pf.prognosis.forecaster import Forecaster
@@ -31,6 +32,7 @@ class CorrectedForecaster:
     ) -> None:
         self._corrector = Corrector(experience, horizon)
         self._history = self._corrector.history
+        self.screen = ColumnScreen(experience)
         self._zone = experience.zone
         self._start = experience.feature_start
         self._law = law
@@ -44,6 +46,7 @@ class CorrectedForecaster:
 
     def read(self, feature: float, further: Sequence[float]) -> None:
         self._history.add(feature, further)
+        self.screen.judge(further, self._history.trends)
 
     def set_aside(self) -> None:
         """Leave the rest of this life to the law, which can use news that past lives never had."""
@@ -51,6 +54,7 @@ class CorrectedForecaster:
 
     def restart(self) -> None:
         self._history.clear()
+        self.screen.clear()
         self._set_aside[0] = 0.0
         self._warp = None
 

@@ -67,6 +67,28 @@ def test_a_sparse_gauge_gives_back_h_and_the_spread_of_its_gain():
     assert on_fresh_units(calibration, "gauged")["coverage"] >= 0.88
 
 
+@pytest.fixture(scope="module")
+def spall():
+    return fit(KINDS["spall"].fleet(10, seed=1), "exponential").calibration
+
+
+def test_h_follows_a_reading_in_decibels_through_every_decade_of_the_damage(spall):
+    areas = np.geomspace(0.1, 100, 13)
+    found = [spall.measurement.map.feature_of(area) for area in areas]
+    assert found == pytest.approx(10 * np.log10(areas / 0.1), abs=1)
+
+
+def test_one_gauge_reading_in_the_first_decades_leaves_the_later_forecasts_sound(spall):
+    fresh = KINDS["spall"].fleet(15, seed=99)
+    errors = []
+    for run in fresh.runs:
+        monitor = Monitor(spall)
+        for row in range(int(0.75 * run.cycle.size)):
+            monitor.observe(row, run.feature[row], gauge=run.gauge[row] if row == 30 else None)
+        errors.append(monitor.forecast().rul / (fresh.end_of_life(run) - row) - 1)
+    assert np.mean(np.abs(errors)) < 0.2
+
+
 @pytest.mark.parametrize("kind", ["battery", "corrosion", "shocks", "wear"])
 def test_intervals_hold_on_fleets_that_do_not_follow_the_model(kind):
     scores = on_fresh_units(fit(KINDS[kind].fleet(10, seed=1)).calibration, kind)
@@ -107,6 +129,38 @@ def test_a_falling_gauge_is_read_in_its_own_units():
     scores = evaluate(fleet, fit(fleet, "linear").calibration).summary[PRODUCT]
     assert scores["damage_rmse"] < 0.3
     assert scores["rul_error"] < 0.1
+
+
+@pytest.mark.parametrize("model", ["auto", "linear", "population", "arima", "anfis", "regimes"])
+def test_a_falling_feature_that_was_never_gauged_is_gauged_in_its_own_units(model):
+    runs = [straight(str(rate), rate, rows=60, noise=0.2) for rate in np.linspace(0.9, 1.1, 5)]
+    runs = [replace(run, features=60 - run.features) for run in runs]
+    monitor = Monitor(fit(make_fleet(runs, 10), model).calibration)
+    for cycle in range(42):
+        monitor.observe(cycle, 60 - cycle, gauge=60 - cycle if cycle >= 40 else None)
+    estimate = monitor.forecast()
+    assert "gauge" in estimate.flags
+    assert estimate.trust == "good"
+    assert estimate.rul == pytest.approx(9, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("gauged_at", "threshold", "stretch"),
+    [
+        ((16, 20, 28), 20, "between 0 % and 72 %"),
+        ((0, 20, 28), 20, "between 0 % and 90 %"),
+        ((0, 2, 4), 20, "between 14 % and 100 %"),
+        ((0, 10, 20, 28), 20, None),
+        ((0, 14, 28), 100, None),  # what no run reached has a warning of its own
+    ],
+)
+def test_a_long_stretch_of_life_with_no_gauge_reading_is_warned_of(gauged_at, threshold, stretch):
+    runs = [straight(str(rate), rate) for rate in (0.9, 1.0, 1.1)]
+    known = np.isin(runs[0].cycle, gauged_at)
+    runs = [replace(r, gauge=np.where(known, float(r.name) * r.cycle, np.nan)) for r in runs]
+    warnings = fit(make_fleet(runs, threshold), "linear").warnings
+    found = [warning for warning in warnings if "map is a guess" in warning]
+    assert [stretch in warning for warning in found] == ([True] if stretch else [])
 
 
 def test_units_that_never_fail_slow_the_fitted_rate():

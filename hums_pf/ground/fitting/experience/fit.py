@@ -22,6 +22,7 @@ from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.runs import Fleet
 from hums_pf.ground.spikes import without_spikes
+from hums_pf.health.stuck_columns import learn_stuck_after
 from hums_pf.prognosis.experience.cues import TIME_FLOOR
 from hums_pf.prognosis.experience.warp import MEDIAN, corrected_quantiles
 from hums_pf.support.display import percent
@@ -92,7 +93,7 @@ def _usable(fleet: Fleet) -> tuple[Fleet, list[FurtherColumn]]:
     runs = [runs[place] for place in places]
     values = np.concatenate([run.features for run in runs])
     described = {
-        at: column
+        at: replace(column, stuck_after=learn_stuck_after([run.features[:, at] for run in runs]))
         for at, name in enumerate(fleet.names.features)
         if at and (column := describe_column(name, values[:, at]))
     }
@@ -115,6 +116,7 @@ def _put_table(
         table["column"] = [
             {"name": column.name, "low": column.low, "high": column.high}
             | ({} if column.absolute_zero is None else {"absolute_zero": column.absolute_zero})
+            | ({"stuck_after": column.stuck_after} if column.stuck_after else {})
             for column in columns
         ]
     table["past_life"] = [{"cycles": life.cycles, "shape": life.shape} for life in lives]

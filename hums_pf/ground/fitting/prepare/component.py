@@ -8,6 +8,7 @@ import numpy as np
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.runs import Fleet, net_change
+from hums_pf.health.stuck_columns import learn_stuck_after
 
 _WILD = 3.0  # a reading this many ranges outside the rest would set the scale by itself
 
@@ -50,4 +51,7 @@ def reduce_features(fleet: Fleet) -> tuple[Fleet, dict[str, Any], float]:
         names=replace(names, features=("principal component",), units=units),
     )
     table = {"mean": mean.tolist(), "sd": sd.tolist(), "weights": weights.tolist()}
+    table["stuck_after"] = [
+        learn_stuck_after([run.features[:, at] for run in fleet.runs]) for at in range(len(mean))
+    ]
     return reduced, {"columns": list(names.features), **table}, float(variances[-1]) / len(mean)

@@ -11,11 +11,10 @@ from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.fitting.writing.pace_table import put_pace
 from hums_pf.ground.fitting.writing.retreats import put_max_retreat
-from hums_pf.ground.runs import Run
+from hums_pf.health.stuck_columns import STUCK_FACTOR, USUAL_STUCK_AFTER, longest_repeat
 from hums_pf.support.display import counted
 
 _MAX_NAMED_UNITS = 200
-_STUCK_AFTER = 5
 
 
 def start_draft(
@@ -60,10 +59,10 @@ def start_draft(
     draft.put("filter.rescue_below", 0.5)
     put_max_retreat(draft, summary, *(rising_noise or (summary.noise, 0.0)))
     put_pace(draft, summary)
-    repeats = max(map(_longest_repeat, fleet.runs))
-    if 2 * repeats > _STUCK_AFTER:
+    repeats = longest_repeat(run.feature for run in fleet.runs)
+    if 2 * repeats > USUAL_STUCK_AFTER:
         note = f"A working sensor repeated one value up to {repeats} times in these runs."
-        draft.put("filter.stuck_after", 3 * repeats if repeats < 300 else 0, note)
+        draft.put("filter.stuck_after", STUCK_FACTOR * repeats if repeats < 300 else 0, note)
     origin = {} if fleet.threshold is None else {"threshold": fleet.threshold}
     names = [run.name for run in fleet.runs[:_MAX_NAMED_UNITS]]
     draft.put("fit", {**origin, "units": names}, "A record for `evaluate`; the Monitor ignores it.")
@@ -166,15 +165,9 @@ def _put_measurement(draft: Draft, summary: FleetSummary) -> None:
         digits = 6 - math.floor(math.log10(np.ptp(features)))
         draft.put("measurement.damage", list(map(summary.exact, knots)), "h: damage to feature.")
         draft.put("measurement.feature", [round(float(value), digits) for value in features])
-        if origin is not None:
-            draft.put("measurement.gauge_falls_from", origin, "Damage is this minus the gauge.")
     elif origin is not None:
         failure = summary.exact(max(summary.end, summary.span))
         draft.put("measurement.damage", [0.0, failure], f"h: feature = {origin:.12g} - damage.")
         draft.put("measurement.feature", [origin, rounded(origin - failure, 14)])
-
-
-def _longest_repeat(run: Run) -> int:
-    values = run.feature[np.isfinite(run.feature)]
-    changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)
-    return int(np.diff(changes).max())
+    if origin is not None:  # with no gauge in the runs, a later one measures the feature itself
+        draft.put("measurement.gauge_falls_from", origin, "Damage is this minus the gauge.")

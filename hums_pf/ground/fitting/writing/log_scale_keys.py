@@ -10,9 +10,8 @@ def put_log_scale(draft: Draft, scale: LogScale, fleet: Fleet) -> None:
     note = "A reading x is taken as ln(x / log_reference), which h and the noises describe."
     draft.put("measurement.log_reference", scale.reference, note)
     if not fleet.gauged:  # the feature is the damage, so a gauge reads it in the same unit
-        draft.put("measurement.gauge_log_reference", scale.reference, "Likewise a gauge reading.")
-        if draft.origin is not None:
-            draft.put("measurement.gauge_falls_from", draft.origin, "Damage is this minus that.")
+        note = "Likewise a gauge reading, before any gauge_falls_from applies."
+        draft.put("measurement.gauge_log_reference", scale.reference, note)
     name = fleet.names.features[0]
     draft.put("units.feature", fleet.names.units.get("feature", name))
     if fleet.threshold is not None:
