@@ -1,6 +1,6 @@
 """The [experience] table: what past lives add to the growth law. docs/experience.md has the method.
 
-Its times are cycles at the nominal load.
+Its times are cycles at the nominal load, except `mid_life`, which is on the log's own counter.
 """
 
 import logging
@@ -82,6 +82,10 @@ class Experience:
     spread: float
     spread_alone: float  # with every further column missing
     regression: Regression
+    mid_life: tuple[float, float] | None = None  # first cycles that show a log to have begun late
+
+    def is_mid_life(self, first_cycle: float) -> bool:
+        return self.mid_life is not None and self.mid_life[0] < first_cycle < self.mid_life[1]
 
     @property
     def column_names(self) -> tuple[str, ...]:
@@ -125,6 +129,7 @@ def read_experience(root: Section, hazards: Sequence[Hazard]) -> Experience | No
         spread=spread,
         spread_alone=table.number("spread_alone", spread, at_least=1e-3, at_most=10),
         regression=_read_regression(table.section("regression"), len(columns)),
+        mid_life=_read_mid_life(table),
     )
     if not zones:
         logging.getLogger(__name__).warning(
@@ -134,6 +139,15 @@ def read_experience(root: Section, hazards: Sequence[Hazard]) -> Experience | No
             failure,
         )
     return experience
+
+
+def _read_mid_life(table: Section) -> tuple[float, float] | None:
+    if "mid_life" not in table:
+        return None
+    earliest, latest = table.numbers("mid_life", length=2)
+    if latest <= earliest:
+        table.fail("mid_life", f"must be two cycles in rising order, not {earliest:g}, {latest:g}")
+    return earliest, latest
 
 
 def _read_column(table: Section) -> FurtherColumn:

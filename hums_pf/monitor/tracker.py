@@ -152,6 +152,8 @@ class Tracker:
         """Grow every particle to this cycle. Returns the flags."""
         position = self._position
         clock = self._evidence.clock
+        if position.cycle is None and self._experience:
+            self._experience.begin(cycle)
         cycles = 0.0 if position.cycle is None else cycle - position.cycle
         position.cycle = cycle
         if load != self._last_load[0]:

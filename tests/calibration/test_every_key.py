@@ -541,6 +541,7 @@ COLUMNS = attrgetter("feature_columns")
 EXPERIENCE = [
     Case("experience.failure_damage", 9.0, RECALLED, [600, 600], PAST),
     Case("experience.usual_misfit", 1e-6, RECALLED, [600, 600], PAST),
+    Case("experience.mid_life", [-1, 1], RECALLED, [600, 600], PAST),
     Case("experience.feature", [1, 20], RECALLED, base=PAST),
     Case("experience.life", 600, RECALLED, base=PAST),
     Case("experience.similar_weight", 0.9, RECALLED, base=PAST),

@@ -235,6 +235,7 @@ def test_the_usual_misfit_decides_which_units_are_familiar():
     ("change", "message"),
     [
         (lambda table: table.update(feature=[1, 1]), "experience.feature: must differ"),
+        (lambda table: table.update(mid_life=[900, 30]), "mid_life: must be two cycles in rising"),
         (lambda table: table["past_life"][1]["shape"].pop(), r"past_life\[2\].shape: needs 49"),
         (lambda table: table["regression"]["cases"].pop(), "regression.cases: needs"),
         (lambda table: table.pop("column"), "regression.centre: needs 9"),

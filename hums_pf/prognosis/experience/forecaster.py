@@ -33,6 +33,7 @@ class CorrectedForecaster:
         self._corrector = Corrector(experience, horizon)
         self._history = self._corrector.history
         self.screen = ColumnScreen(experience)
+        self._is_mid_life = experience.is_mid_life
         self._zone = experience.zone
         self._start = experience.feature_start
         self._law = law
@@ -40,6 +41,11 @@ class CorrectedForecaster:
         self._scratch = doubles(particles)
         self._set_aside = doubles(1)
         self._warp: tuple[int, TimeWarp] | None = None  # with the key of the row that it is for
+
+    def begin(self, cycle: float) -> None:
+        """Past lives would take a worn part for a new one, if they missed the start of its life."""
+        if self._is_mid_life(cycle):
+            self.set_aside()
 
     def advance(self, nominal_cycles: float) -> None:
         self._history.advance(nominal_cycles)

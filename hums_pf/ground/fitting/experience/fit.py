@@ -17,6 +17,7 @@ from hums_pf.calibration.experience import FurtherColumn, PastLife, Regression
 from hums_pf.ground.fitting.experience.blend import Blend, fit_blend
 from hums_pf.ground.fitting.experience.cases import Cases, follow_runs, gather_cases, past_lives
 from hums_pf.ground.fitting.experience.columns import describe_column
+from hums_pf.ground.fitting.experience.mid_life import describe_start, mid_life_cycles
 from hums_pf.ground.fitting.experience.regression import fit_regression, helpful_columns
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
@@ -75,6 +76,8 @@ def add_experience(draft: Draft, law: Calibration, fleet: Fleet, settings: Setti
         "usual_misfit": rounded(float(misfit), 3),
         "spread": blend.spread,
     }
+    if mid_life := mid_life_cycles(followed):
+        table["mid_life"] = list(mid_life)
     if offered:
         table["feature_column"] = fleet.names.features[0]
     if kept:
@@ -83,6 +86,7 @@ def add_experience(draft: Draft, law: Calibration, fleet: Fleet, settings: Setti
     used = [columns[at] for at in kept]
     _put_table(draft, table, used, lives, regression.as_written(blend.regression_weight))
     _describe(draft, cases, blend, settings.level, 1 - blend_error / law_error)
+    draft.findings.append(describe_start(mid_life))
     _describe_columns(draft, offered, used)
 
 
@@ -161,8 +165,7 @@ def _describe(draft: Draft, cases: Cases, blend: Blend, level: float, gain: floa
         "regression on age, level and slopes. They are kept because, with each unit left out of "
         f"them in turn, the error of ln RUL fell by {percent(gain)}. As a share of the life left, "
         f"the error went from {percent(before)} to {percent(after)}, and the intervals held "
-        f"{percent(held)}. These figures are partly in-sample, since the law had seen every unit. "
-        "Past lives count age from a log's first row: start each log where these runs started."
+        f"{percent(held)}. These figures are partly in-sample, since the law had seen every unit."
     )
 
 
