@@ -2,7 +2,6 @@
 
 import copy
 import csv
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -55,16 +54,23 @@ def test_a_log_that_begins_early_or_on_another_counter_keeps_its_past_lives(firs
     assert weight(followed(knee_fit().calibration, renumbered(RUN, first), 3 * ROWS)) == 1
 
 
-def test_an_empty_row_at_the_start_of_the_life_gives_the_age():
-    monitor = Monitor(knee_fit().calibration, particles=1000)
-    columns = len(knee_fit().calibration.feature_columns)
-    monitor.observe(0.0, [math.nan] * columns)
-    row = RUN.cycle.size // 3
-    for cycle, values in zip(RUN.cycle[row:][:ROWS], RUN.features[row:, :columns], strict=False):
-        monitor.observe(cycle, values)
-    estimate = monitor.forecast()
-    assert weight(monitor) > 0
-    assert estimate.rul_lo < knee_fleet(6, 2).end_of_life(RUN) - cycle < estimate.rul_hi
+def unread_until(run, share):
+    features = np.where((run.cycle < share * run.cycle[-1])[:, np.newaxis], np.nan, run.features)
+    return replace(run, features=features)
+
+
+@pytest.mark.parametrize(("share", "expected"), [(0.05, 1), (0.5, 0)])
+def test_a_feature_that_is_first_read_in_mid_life_is_left_to_the_law(share, expected):
+    calibration = without("experience", "mid_life")
+    rows = int(0.7 * RUN.cycle.size)
+    assert weight(followed(calibration, unread_until(RUN, share), rows)) == expected
+
+
+def test_fit_learns_no_past_lives_that_the_monitor_would_not_use():
+    fleet = knee_fleet(15, 1)
+    result = fit(fleet.with_runs([unread_until(run, 0.3) for run in fleet.runs]))
+    assert result.calibration.experience is None
+    assert "leave out 15 runs whose feature was first read" in " ".join(result.findings)
 
 
 @pytest.mark.parametrize("starts", [np.linspace(0, 500, 15), np.full(15, 5000.0)])

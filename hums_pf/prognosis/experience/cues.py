@@ -14,6 +14,9 @@ TIME_FLOOR = 0.02
 _FAST_MEMORY = 0.07
 _SLOW_MEMORY = 0.3
 _START_MEMORY = 0.03
+# A feature that is first read later than this shows a worn part's level, not where it started.
+LATEST_START = 0.2
+_LEAST_START_WEIGHT = portable.exp(-LATEST_START / _START_MEMORY)
 # A column counts as missing once its readings have faded to less than this share of one.
 _LEAST_WEIGHT = 0.3
 # Many readings take over a life to fade so far, and a sensor's old level says that the part is
@@ -72,6 +75,9 @@ class Trends:
         """Take one row. NaN is a missing value."""
         self._values[:] = values
         _add(self.sums, self._values, max(portable.exp(-age / _START_MEMORY), 1e-100))
+
+    def saw_start(self) -> bool:
+        return self.sums.item(0, _LEVELS, _START_WEIGHT) >= _LEAST_START_WEIGHT
 
     def is_fresh(self, column: int) -> bool:
         sums = self.sums

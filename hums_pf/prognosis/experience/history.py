@@ -85,7 +85,7 @@ class Corrector:
     def familiarity(self) -> float:
         """How much the fleet's experience counts for this unit, from 0 to 1."""
         history = self.history
-        if not history.trends.is_fresh(0):
+        if not (history.trends.is_fresh(0) and history.trends.saw_start()):
             return 0.0
         misfit = history.similar.forecast(history.age)[1] / self._experience.usual_misfit
         return min(max((_STRANGE - misfit) / (_STRANGE - _FAMILIAR), 0.0), 1.0)

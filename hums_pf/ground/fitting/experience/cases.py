@@ -14,7 +14,7 @@ from hums_pf.ground.life_shapes import past_life
 from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet, Run
 from hums_pf.prognosis.distribution import sorted_quantile
-from hums_pf.prognosis.experience.cues import TIME_FLOOR
+from hums_pf.prognosis.experience.cues import LATEST_START, TIME_FLOOR
 from hums_pf.prognosis.experience.history import UnitHistory
 from hums_pf.prognosis.experience.warp import KNOT_CHANCES, MEDIAN, log_sd
 from hums_pf.prognosis.future_load import LoadAverage
@@ -38,6 +38,11 @@ class FollowedRun:
     length: float
     failed: bool
     end_sd: float  # a run that did not fail ends where the law last expected, give or take this
+
+    @property
+    def saw_start(self) -> bool:
+        first_read = self.ages[np.isfinite(self.run.feature).argmax()]
+        return bool(first_read <= LATEST_START * self.length)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,9 +24,9 @@ from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.runs import Fleet
 from hums_pf.ground.spikes import without_spikes
 from hums_pf.health.stuck_columns import learn_stuck_after
-from hums_pf.prognosis.experience.cues import TIME_FLOOR
+from hums_pf.prognosis.experience.cues import LATEST_START, TIME_FLOOR
 from hums_pf.prognosis.experience.warp import MEDIAN, corrected_quantiles
-from hums_pf.support.display import percent
+from hums_pf.support.display import counted, percent
 
 _FEWEST_FAILURES = 3
 _FEWEST_READINGS = 3
@@ -43,6 +43,12 @@ def add_experience(draft: Draft, law: Calibration, fleet: Fleet, settings: Setti
     followed = []
     if sum(fleet.end_of_life(run) is not None for run in fleet.runs) >= _FEWEST_FAILURES:
         followed = follow_runs(law, fleet, settings.seed, settings.progress)
+    if unseen := sum(not one.saw_start for one in followed):
+        draft.findings.append(
+            f"Past lives leave out {counted(unseen, 'run')} whose feature was first read after "
+            f"{percent(LATEST_START)} of the life."
+        )
+        followed = [one for one in followed if one.saw_start]
     lengths = [one.length for one in followed if one.failed]
     if len(lengths) < _FEWEST_FAILURES:
         draft.findings.append(f"With fewer than {_FEWEST_FAILURES} failures, the law stands alone.")
