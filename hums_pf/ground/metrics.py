@@ -8,12 +8,10 @@ one unit of time, and true RULs are positive.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from hums_pf.errors import InputError
-from hums_pf.support.arrays import Floats
-
-Booleans = NDArray[np.bool_]
+from hums_pf.support.arrays import Booleans, Floats
 
 _ROUNDING = 1 + 1e-12  # a prediction exactly on a bound is inside it
 

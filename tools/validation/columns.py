@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from hums_pf.ground.runs import Run
-from hums_pf.support.arrays import Floats
-from tools.validation.left_out import Rows, print_scores
+from hums_pf.support.arrays import Booleans, Floats
+from tools.validation.left_out import print_scores
 
 # From the further columns, and whether each row is past the onset, to what is logged.
-Fault = Callable[[Floats, Rows], Floats]
+Fault = Callable[[Floats, Booleans], Floats]
 FAULTS: dict[str, Fault] = {
     "Sound": lambda values, _: values,
     "Missing all along": lambda values, _: np.full_like(values, np.nan),
@@ -26,7 +26,7 @@ FAULTS: dict[str, Fault] = {
 }
 
 
-def _planted(fault: Fault, run: Run, past: Rows) -> Run:
+def _planted(fault: Fault, run: Run, past: Booleans) -> Run:
     further = fault(run.features[:, 1:], past[:, np.newaxis])
     return replace(run, features=np.column_stack([run.feature, further]))
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hums_pf import Calibration, Monitor
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import Fleet, Run
+from hums_pf.support.arrays import Booleans
 from tools.validation.faults import LATE
 from tools.validation.markdown import print_header, print_row
 from tools.validation.public_fleets import ENGINE_SENSORS, FLEETS, read_columns
@@ -17,9 +17,8 @@ _FOLDS = 4
 _ONSET = 0.4  # of a life
 _SCORED = np.linspace(0.45, 0.9, 10)
 
-Rows = NDArray[np.bool_]
 # From a run, and whether each row is past the onset, to its log. Only earlier rows may be dropped.
-Spoil = Callable[[Run, Rows], Run]
+Spoil = Callable[[Run, Booleans], Run]
 
 
 def _fleets(folder: Path) -> Iterator[tuple[str, Fleet]]:

@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from hums_pf.ground.runs import Run
-from tools.validation.left_out import Rows, Spoil, print_scores
+from hums_pf.support.arrays import Booleans
+from tools.validation.left_out import Spoil, print_scores
 
 
-def _with_empty_first_row(run: Run, past: Rows) -> Run:
+def _with_empty_first_row(run: Run, past: Booleans) -> Run:
     features = np.where(past[:, np.newaxis], run.features, np.nan)
     return replace(run, features=features).rows(past | (run.cycle == run.cycle[0]))
 
 
-def _renumbered(run: Run, past: Rows) -> Run:
+def _renumbered(run: Run, past: Booleans) -> Run:
     late = run.rows(past)
     return replace(late, cycle=late.cycle - late.cycle[0])
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hums_pf.ground import metrics
 from hums_pf.ground.evaluation.predictors import Forecast
-from hums_pf.support.arrays import Floats
+from hums_pf.support.arrays import Booleans, Floats
 
 _LEAST_RATIO = 0.01  # a median of 0 has no logarithm
 
@@ -56,7 +56,7 @@ class _Columns:
         self.quantiles = np.minimum([f.quantiles for f in forecasts], horizon[:, None])
         self.mean = self.quantiles.mean(axis=1)
 
-    def held(self) -> metrics.Booleans:
+    def held(self) -> Booleans:
         return metrics.covered(self.lower, np.where(self.open_ended, np.inf, self.upper), self.true)
 
 
@@ -117,7 +117,7 @@ def _along(outcome: UnitOutcome, alpha: float) -> tuple[float, float, float]:
     )
 
 
-def _mean(values: Floats | metrics.Booleans) -> float | None:
+def _mean(values: Floats | Booleans) -> float | None:
     return _number(values.mean()) if values.size else None
 
 

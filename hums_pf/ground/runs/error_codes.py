@@ -1,11 +1,8 @@
 """Values that a logger writes in place of a reading, such as -9999 or a run of zeros."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hums_pf.support.arrays import Floats
-
-Mask = NDArray[np.bool_]
+from hums_pf.support.arrays import Booleans, Floats
 
 # Customary codes, of either sign: nines, and the ends of a converter's or an integer's range.
 _CUSTOMARY = np.array(
@@ -18,7 +15,7 @@ _JUMP_IN_STEPS = 6  # a step this many times its neighbours' is no growth and no
 _STEPS_COMPARED = 5  # on either side
 
 
-def _is_customary(values: Floats) -> Mask:
+def _is_customary(values: Floats) -> Booleans:
     return np.isin(np.abs(values), _CUSTOMARY) | (np.abs(values) >= _OVERLOAD)
 
 
@@ -34,7 +31,7 @@ def customary_codes(values: Floats) -> Floats:
     return np.unique(values[customary & far])
 
 
-def dropouts(values: Floats) -> Mask:
+def dropouts(values: Floats) -> Booleans:
     """Where one unit's series jumps to a constant outside its range, and later jumps back."""
     found = np.zeros(values.size, dtype=bool)
     known = np.flatnonzero(np.isfinite(values))

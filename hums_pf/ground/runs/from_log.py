@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from hums_pf.ground.runs.error_codes import Mask, customary_codes, dropouts
+from hums_pf.ground.runs.error_codes import customary_codes, dropouts
 from hums_pf.ground.runs.fleet import Fleet, Names, Run, make_fleet, net_change
 from hums_pf.ground.runs.resets import find_resets
 from hums_pf.logs import Log, LogColumns, Reading, visible_name
-from hums_pf.support.arrays import Floats
+from hums_pf.support.arrays import Booleans, Floats
 from hums_pf.support.display import counted, figure
 from hums_pf.tables.frame import Frame
 from hums_pf.tables.source import Source, quoted
@@ -113,7 +113,7 @@ def _run(name: str, table: Floats) -> Run:
 def _set_aside(tables: list[Floats], names: Names, source: Source) -> None:
     """Blank, in place, the values that are no readings."""
 
-    def blank(column: int, heading: str, masks: list[Mask], cause: str) -> None:
+    def blank(column: int, heading: str, masks: list[Booleans], cause: str) -> None:
         found = np.concatenate([table[mask] for table, mask in zip(tables, masks, strict=True)])
         if found.size:
             values = ", ".join(f"{value:.10g}" for value in np.unique(found[:, column])[:4])

@@ -10,9 +10,8 @@ import numpy as np
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.regimes.stages import Cells, Stages
-from hums_pf.ground.metrics import Booleans
 from hums_pf.models.regimes.table import LEAST_DURATION_SPREAD
-from hums_pf.support.arrays import Floats
+from hums_pf.support.arrays import Booleans, Floats
 
 # A prior deviation, which keeps a spread above zero when few units agree by chance.
 _GUESSED_LOG_SD = 0.2

@@ -11,7 +11,7 @@ from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Run
-from hums_pf.support.arrays import Floats
+from hums_pf.support.arrays import Booleans, Floats
 
 TRIAL_FRACTIONS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85)  # of a unit's life
 _PARTICLES = 1000
@@ -24,8 +24,8 @@ class Trial:
     unit: str
     error: Floats  # relative error of the median
     width: Floats  # of the interval, over the true RUL
-    held: metrics.Booleans
-    late: metrics.Booleans
+    held: Booleans
+    late: Booleans
     score: Floats  # CRPS of log RUL, so that one wild prediction cannot outvote the rest
 
 
