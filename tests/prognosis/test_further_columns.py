@@ -1,4 +1,4 @@
-"""Further columns that go missing, freeze, or read as in no past life. Every fleet is simulated."""
+"""Further columns that go missing, freeze, lose gain or look strange. Every fleet is simulated."""
 
 import copy
 import functools
@@ -12,6 +12,8 @@ from hums_pf import InputError, Monitor, load_calibration
 from hums_pf.calibration import calibration_from_document
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import Names, make_fleet, make_run
+from hums_pf.prognosis.experience.column_doubt import Correction, doubting_quantiles
+from hums_pf.prognosis.experience.cues import TIME_FLOOR
 from tests.support.cli import run_cli
 from tests.support.experience import knee_fleet
 
@@ -127,6 +129,38 @@ def test_the_old_level_of_a_failed_sensor_is_not_taken_for_health(fault):
         assert (failed.rul_lo, failed.rul) == (never_read.rul_lo, never_read.rul)
         assert failed.rul != at_share(run, 0.7, np.copy).forecast().rul
         assert ("stuck_column" in failed.flags) == (fault is frozen)
+
+
+def test_a_sensor_that_has_lost_gain_seldom_puts_the_lower_bound_after_the_failure():
+    late = []
+    for run in worn_fleet(12, 2).runs:
+        for share in (0.5, 0.65, 0.8):
+            monitor = at_share(run, share, lambda values: 0.4 * values)
+            left = run.cycle[np.argmax(run.feature >= 9.0)] - monitor.cycle
+            late.append(monitor.forecast().rul_lo > left)
+    assert np.mean(late) <= 0.25
+
+
+def test_sound_columns_still_raise_the_lower_bound():
+    gains = [
+        at_share(run, 0.5, np.copy).forecast().rul_lo
+        / at_share(run, 0.5, lambda values: values * math.nan).forecast().rul_lo
+        for run in worn_fleet(12, 2).runs
+    ]
+    assert np.mean(gains) > 1.05
+
+
+@pytest.mark.parametrize(("sigmas", "doubt"), [(-3, 0), (0.9, 0), (1.5, 0.5), (2, 1), (4, 1)])
+def test_only_the_early_side_falls_back_as_the_columns_promise_more(sigmas, doubt):
+    # The law's ln RUL has an sd of 1, and 0.3, 0.4 and 0.5 are the sides of a right triangle.
+    normal = np.array([-1.96, -1, 0, 1, 1.96])
+    law = np.exp(normal) - TIME_FLOOR
+    informed = np.exp(0.4 * sigmas + 0.3 * normal) - TIME_FLOOR
+    alone = np.exp(0.5 * normal) - TIME_FLOOR
+    informed[0] = min(informed[0], law[2])
+    expected = [*(informed + doubt * (alone - informed))[:2], *informed[2:]]
+    knots = doubting_quantiles(law.tolist(), Correction(0.4 * sigmas, 0.3), Correction(0.0, 0.5))
+    assert knots == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_sensor_is_stuck_at_the_same_row_across_a_restart_and_recovers():

@@ -23,6 +23,7 @@ FAULTS: dict[str, Fault] = {
     "Half their gain lost": lambda values, past: np.where(
         past, (values + values[past.argmax()]) / 2, values
     ),
+    "Half their gain all along": lambda values, _: (values + values[0]) / 2,
 }
 
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 
 from hums_pf import portable
-from hums_pf.calibration.experience import Experience, FurtherColumn, PastLife
+from hums_pf.calibration.experience import OWN_CUES, Experience, FurtherColumn, PastLife
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
+from hums_pf.prognosis.experience.column_doubt import Correction, doubting_quantiles
 from hums_pf.prognosis.experience.cues import TIME_FLOOR, Trends
 from hums_pf.prognosis.experience.regression import ErrorRegression
 from hums_pf.prognosis.experience.similar_lives import SimilarLives
@@ -93,21 +94,29 @@ class Corrector:
     def warp(self, law_cycles: Sequence[float], load_factor: float) -> TimeWarp:
         """From the law's RUL at `KNOT_CHANCES` under this load, the map in nominal cycles.
         The familiarity must be above 0."""
-        experience = self._experience
-        history = self.history
-        life = experience.life
+        life = self._experience.life
         law = [min(cycles, self._horizon) * load_factor / life for cycles in law_cycles]
-        similar = history.similar.forecast(history.age)[0]
-        shift = experience.similar_weight * (similar - portable.log(law[MEDIAN] + TIME_FLOOR))
-        shift += self._regression.predict(history.trends.cues(history.age, law[MEDIAN]))
-        columns = len(experience.columns)
-        missing = sum(not history.trends.is_fresh(1 + column) for column in range(columns))
-        # Columns may stand in for each other, but one alone may also hold all that they add.
-        lost = math.sqrt(missing / columns) if missing else 0.0
-        spread = experience.spread + lost * (experience.spread_alone - experience.spread)
         share = self.familiarity()
         own = [
             life * (share * corrected + (1 - share) * plain)
-            for corrected, plain in zip(corrected_quantiles(law, shift, spread), law, strict=True)
+            for corrected, plain in zip(self._quantiles(law), law, strict=True)
         ]
         return TimeWarp([cycles * load_factor for cycles in law_cycles], own)
+
+    def _quantiles(self, law: Sequence[float]) -> list[float]:
+        experience = self._experience
+        history = self.history
+        similar = history.similar.forecast(history.age)[0]
+        by_similar = experience.similar_weight * (similar - portable.log(law[MEDIAN] + TIME_FLOOR))
+        cues = history.trends.cues(history.age, law[MEDIAN])
+        shift = by_similar + self._regression.predict(cues)
+        columns = len(experience.columns)
+        if not columns:
+            return corrected_quantiles(law, shift, experience.spread)
+        missing = sum(not history.trends.is_fresh(1 + column) for column in range(columns))
+        # Columns may stand in for each other, but one alone may also hold all that they add.
+        lost = math.sqrt(missing / columns)
+        spread = experience.spread + lost * (experience.spread_alone - experience.spread)
+        cues[OWN_CUES:] = [math.nan] * (len(cues) - OWN_CUES)
+        alone = Correction(by_similar + self._regression.predict(cues), experience.spread_alone)
+        return doubting_quantiles(law, Correction(shift, spread), alone)
