@@ -1,10 +1,14 @@
 """Regimes: the filter against an exact one on a grid, and against the paper's bank of filters."""
 
+import csv
+import re
+
 import numpy as np
 import pytest
 from scipy import linalg, stats
 
 from hums_pf import Monitor, load_calibration
+from hums_pf.calibration import parse_calibration
 from tests.support.models import calibration, feed
 from tools.validation.regimes import cutters, lives_held, published_variants, wear_errors
 
@@ -206,6 +210,22 @@ def test_the_intervals_hold_on_measured_cutters_despite_fuzzy_weights(data_dir, 
     shipped, unit = load_calibration("cnc-cutter"), cutters(data_dir)[cutter]
     assert lives_held(shipped, unit) > 0.9
     assert wear_errors(shipped, unit, particles=1000, runs=1)[1] > 0.9
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_the_cutters_own_component_flags_only_a_frozen_indicator(data_dir, frozen):
+    text = load_calibration("cnc-cutter").text
+    text = re.sub(r"(?m)^# (\[component\]|\w+ = \[.*\])$", r"\1", text)
+    monitor = Monitor(parse_calibration(text), particles=100)
+    with (data_dir / "cnc_cutter_wear.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["unit"] == "c1"]
+    flagged = set()
+    for cut, row in enumerate(rows):
+        if frozen and cut > 100:
+            row["vib_y_rms_g"] = rows[100]["vib_y_rms_g"]
+        monitor.observe(cut, [float(row[name]) for name in monitor.calibration.feature_columns])
+        flagged.update(monitor.flagged_columns.get("stuck_column", ()))
+    assert flagged == ({"vib_y_rms_g"} if frozen else set())
 
 
 def test_the_lasting_error_is_that_of_a_reading_and_a_gauge_reading_ends_it():
