@@ -110,6 +110,12 @@ class Monitor:
         """For `beyond_experience` and `stuck_column`, while they stand, the columns at fault."""
         return self._tracker.flagged_columns()
 
+    @property
+    def missed_start(self) -> bool:
+        """True while past lives are not used because the start of this life went unread."""
+        experience = self._outlook.experience
+        return experience is not None and experience.missed_start
+
     def details(self) -> dict[str, float | None]:
         """`Estimate.details` as they stand, without the cost of a forecast."""
         return self._tracker.details()

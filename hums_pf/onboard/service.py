@@ -211,6 +211,7 @@ class Service:
         assert part.monitor is not None
         tag = arrival.reading.tag
         alert_before = part.estimate["alert"] if part.estimate else "ok"
+        had_missed_start = part.monitor.missed_start
         start = time.perf_counter()
         part.monitor.observe(*reading)
         filtered = time.perf_counter()
@@ -240,6 +241,12 @@ class Service:
         part.save(entry._replace(latency_ms=latency_ms), recorded)
         self._announcer.send_report(part)
         self._log_estimate(part.record, row, alert_before, latency_ms)
+        if part.monitor.missed_start and not had_missed_start:
+            self._console.say(
+                f"{part.record.name}: past lives are set aside, since its readings begin in "
+                f"mid-life, at cycle {reading.cycle:.12g}; if the part is new, run "
+                "`hums-pf maintain repair`"
+            )
 
     def _log_estimate(
         self, record: PartRecord, row: Mapping[str, Any], alert_before: str, latency_ms: float

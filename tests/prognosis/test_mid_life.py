@@ -10,8 +10,11 @@ import pytest
 from hums_pf import Monitor
 from hums_pf.calibration import calibration_from_document
 from hums_pf.ground.fitting import fit
+from hums_pf.logs import Reading
+from hums_pf.onboard.state.record import Setup
 from tests.support.cli import jsonl, run_cli
 from tests.support.experience import followed, knee_fit, knee_fleet
+from tests.support.onboard import Bench
 
 RUN = knee_fleet(6, 2).runs[0]
 ROWS = 10
@@ -46,6 +49,7 @@ def test_a_log_that_begins_in_mid_life_is_left_to_the_law_even_after_a_restore()
     restored = Monitor(knee_fit().calibration, particles=1000)
     restored.restore(followed(knee_fit().calibration, late, ROWS).snapshot())
     assert weight(restored) == 0
+    assert restored.missed_start
     assert restored.forecast().rul == followed(without("experience"), late, ROWS).forecast().rul
 
 
@@ -63,7 +67,20 @@ def unread_until(run, share):
 def test_a_feature_that_is_first_read_in_mid_life_is_left_to_the_law(share, expected):
     calibration = without("experience", "mid_life")
     rows = int(0.7 * RUN.cycle.size)
-    assert weight(followed(calibration, unread_until(RUN, share), rows)) == expected
+    monitor = followed(calibration, unread_until(RUN, share), rows)
+    assert weight(monitor) == expected
+    assert monitor.missed_start == (not expected)
+
+
+@pytest.mark.parametrize(
+    ("first", "event", "missed"),
+    [(0, "sensor", False), (200, "sensor", True), (200, "repair", False)],
+)
+def test_a_new_sensor_neither_makes_nor_hides_a_missed_start(first, event, missed):
+    monitor = followed(knee_fit().calibration, renumbered(RUN, first), ROWS)
+    unread = [np.nan] * len(monitor.calibration.feature_columns)
+    monitor.observe(monitor.cycle, unread, event=event)
+    assert monitor.missed_start == missed
 
 
 def test_fit_learns_no_past_lives_that_the_monitor_would_not_use():
@@ -95,4 +112,18 @@ def test_replay_says_which_units_began_late_and_a_repair_event_says_that_one_was
     done = run_cli("replay", "log.csv", "--calib", "knee.toml", "--format", "jsonl", cwd=tmp_path)
     weights = {row["unit"]: row["experience_weight"] for row in jsonl(done.stdout)}
     assert weights == {"new": 1, "late": 0, "fitted": 1}
-    assert f"1 unit whose log begins in mid-life, first on line {ROWS + 2}." in done.stderr
+    assert f"1 unit whose readings begin in mid-life, first on line {ROWS + 2}." in done.stderr
+
+
+@pytest.mark.parametrize(("first", "times"), [(0, 0), (200, 1)])
+def test_the_service_says_once_that_a_part_began_late(tmp_path, first, times):
+    calibration = knee_fit().calibration
+    values = RUN.features[:, : len(calibration.feature_columns)].tolist()
+    readings = [Reading(first + RUN.cycle[row], tuple(values[row])) for row in range(ROWS)]
+    said = ""
+    for piece in (readings[:5], readings[5:]):
+        with Bench(tmp_path, {0: Setup(calibration, 0, 128)}) as bench:
+            bench.send(piece)
+            said += bench.messages
+    assert said.count(f"in mid-life, at cycle {first}; if the part is new") == times
+    assert said.count("mid-life") == times

@@ -120,8 +120,8 @@ def _rows(
                 )
         except InputError as error:
             raise source_of(args.log).error(reading.line, str(error)) from None
-        if reading.unit not in latest:
-            advice.begin(reading)
+        if monitor.missed_start:
+            advice.add_late_start(reading)
         latest[reading.unit] = reading
         counts[reading.unit] += 1
         if counts[reading.unit] % args.every == 0:

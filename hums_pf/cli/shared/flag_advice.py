@@ -1,4 +1,4 @@
-"""What the flags and first rows of a replay ask the user to do, said once at its end."""
+"""What the flags and late starts of a replay ask the user to do, said once at its end."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,17 +23,11 @@ class _Seen:
 class FlagAdvice:
     def __init__(self, calibration: Calibration) -> None:
         self._nominal_load = calibration.load.nominal
-        self._experience = calibration.experience
         self._seen: dict[str, _Seen] = {}
-        self._late_starts: list[Reading] = []
+        self._late_starts: dict[str | None, int] = {}  # the line, by unit
 
-    def begin(self, first: Reading) -> None:
-        if (
-            first.event != "repair"
-            and self._experience
-            and self._experience.is_mid_life(first.cycle)
-        ):
-            self._late_starts.append(first)
+    def add_late_start(self, reading: Reading) -> None:
+        self._late_starts.setdefault(reading.unit, reading.line)
 
     def add(self, reading: Reading, flags: list[str], columns: Mapping[str, Sequence[str]]) -> None:
         for flag in flags:
@@ -43,10 +37,10 @@ class FlagAdvice:
 
     def lines(self, reminders: bool) -> Iterator[str]:
         """A line for each flag that lowered trust and, if asked, for each reminder."""
-        if late := self._late_starts:
+        if late := list(self._late_starts.values()):
             yield (
-                f"Past lives were not used for {counted(len(late), 'unit')} whose log begins in "
-                f"mid-life, first on line {late[0].line}. If the part was new then, give that row "
+                f"Past lives were set aside for {counted(len(late), 'unit')} whose readings begin "
+                f"in mid-life, first on line {late[0]}. If the part was new then, give that row "
                 "the event repair."
             )
         for flag, seen in self._seen.items():

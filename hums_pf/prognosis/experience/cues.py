@@ -79,6 +79,9 @@ class Trends:
     def saw_start(self) -> bool:
         return self.sums.item(0, _LEVELS, _START_WEIGHT) >= _LEAST_START_WEIGHT
 
+    def began_late(self) -> bool:
+        return self.sums.item(0, _LEVELS, _COUNT) > 0 and not self.saw_start()
+
     def is_fresh(self, column: int) -> bool:
         sums = self.sums
         # A value that was given only once is a setting, and does not date as a sensor's does.

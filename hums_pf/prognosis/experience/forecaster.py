@@ -16,6 +16,9 @@ from hums_pf.prognosis.future_load import FutureLoad
 
 # The law runs this many horizons ahead, since the correction may bring a long life within one.
 _HORIZONS = 10.0
+# Why past lives are set aside, if they are. Snapshots hold these values.
+_FOR_NEWS = 1.0
+_FOR_MID_LIFE = 2.0
 
 
 class Moment(NamedTuple):
@@ -45,7 +48,11 @@ class CorrectedForecaster:
     def begin(self, cycle: float) -> None:
         """Past lives would take a worn part for a new one, if they missed the start of its life."""
         if self._is_mid_life(cycle):
-            self.set_aside()
+            self._set_aside[0] = _FOR_MID_LIFE
+
+    @property
+    def missed_start(self) -> bool:
+        return self._set_aside.item() == _FOR_MID_LIFE or self._history.trends.began_late()
 
     def advance(self, nominal_cycles: float) -> None:
         self._history.advance(nominal_cycles)
@@ -56,7 +63,7 @@ class CorrectedForecaster:
 
     def set_aside(self) -> None:
         """Leave the rest of this life to the law, which can use news that past lives never had."""
-        self._set_aside[0] = 1.0
+        self._set_aside[0] = self._set_aside.item() or _FOR_NEWS
 
     def restart(self) -> None:
         self._history.clear()
