@@ -520,6 +520,7 @@ PAST = still(
         "similar_weight": 0.2,
         "usual_misfit": 0.01,
         "spread": 1.0,
+        "spread_alone": 1.5,
         "column": [{"name": "oil", "low": 20, "high": 100}],
         "past_life": [{"cycles": 900, "shape": [(knot / 48) ** 2 for knot in range(49)]}],
         "regression": {

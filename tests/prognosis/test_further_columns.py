@@ -163,6 +163,14 @@ def test_only_the_early_side_falls_back_as_the_columns_promise_more(sigmas, doub
     assert knots == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("spread_alone", [0.3, 0.2])
+def test_columns_that_explain_nothing_never_raise_the_lower_bound(spread_alone):
+    law = [0.2, 0.5, 1.0, 2.0, 5.0]
+    alone = Correction(0.0, spread_alone)
+    knots = doubting_quantiles(law, Correction(0.4, 0.3), alone)
+    assert knots[0] == pytest.approx(doubting_quantiles(law, alone, alone)[0])
+
+
 def test_a_sensor_is_stuck_at_the_same_row_across_a_restart_and_recovers():
     (column,) = worn().experience.columns
     run = worn_fleet(1, 2).runs[0]
