@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hums_pf.prognosis.experience.warp import MEDIAN, corrected_quantiles, log_sd
+from hums_pf.support.curve import Curve
 
 # Doubt begins and is complete at these quantiles of a normal law (84 % and 97.7 %), in sigmas.
-_BELIEVED = 1.0
-_DOUBTED = 2.0
+_DOUBT_BY_SIGMAS = Curve((1.0, 2.0), (0.0, 1.0), extend=False)
 
 
 class Correction(NamedTuple):
@@ -34,5 +34,4 @@ def _doubt(law: Sequence[float], informed: Correction, alone: Correction) -> flo
     """From 0 to 1. The variance of a sound shift is what the columns take from the error."""
     explained = alone.spread * alone.spread - informed.spread * informed.spread
     sd = math.sqrt(max(explained, 1e-12) * log_sd(law))
-    sigmas = (informed.shift - alone.shift) / sd
-    return min(max((sigmas - _BELIEVED) / (_DOUBTED - _BELIEVED), 0.0), 1.0)
+    return _DOUBT_BY_SIGMAS((informed.shift - alone.shift) / sd)
