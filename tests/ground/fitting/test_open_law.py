@@ -8,6 +8,7 @@ from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import make_fleet, make_run
 from tools.validation.first_unit import shaped_unit
 from tools.validation.fleets import KINDS, wander
+from tools.validation.stopped_tests import score, stopped
 
 SHAPES = {
     "straight": lambda age: age,
@@ -75,3 +76,48 @@ def test_the_shape_stays_open_until_a_second_unit_has_come_near_failure():
 
 def test_particles_of_an_open_law_stop_soon_after_failure():
     assert 1.5 < fitted_to(np.arange(41) / 100).model.max_damage < 2.5
+
+
+@pytest.mark.parametrize("whole_lives", [0, 1])
+def test_wear_tests_stopped_after_running_in_do_not_promise_too_long_a_life(whole_lives):
+    fleet = KINDS["wear"].fleet(12, seed=3)
+    young = stopped(fleet, 45).runs
+    training = fleet.with_runs([*fleet.runs[:whole_lives], *young[whole_lives:]])
+    _, held, late = score(training, KINDS["wear"].fleet(10, seed=4))
+    assert held > 0.75
+    assert late < 0.25
+
+
+def open_law(shape, rows_by_unit):
+    """The knots, the rates and the sd of ln(rate), for units whose lives are 100 rows."""
+    random = np.random.default_rng(0)
+    runs = [
+        make_run(unit, range(rows), random.normal(SHAPES[shape](np.arange(rows) / 100), 0.001))
+        for unit, rows in enumerate(rows_by_unit)
+    ]
+    model = fit(make_fleet(runs, 1.0)).calibration.document["model"]
+    return model["damage"], model["rate"], np.linalg.norm(model["shapes"], axis=0)
+
+
+def test_slowing_is_fitted_as_far_as_the_runs_go_and_no_further():
+    damage, rate, _ = open_law("slowing", [31] * 4)  # they end at damage 0.49
+    early, last, unseen = np.interp([0.2, 0.45, 1.0], damage, rate)
+    assert last / early == pytest.approx((0.45 / 0.2) ** (-2 / 3), rel=0.2)
+    assert unseen > last
+
+
+def test_the_unseen_part_of_a_law_may_be_exponential_though_the_runs_were_straight():
+    damage, rate, sd = open_law("straight", [11] * 4)
+    assert np.interp(0.3, damage, rate) == pytest.approx(0.01, rel=0.3)
+    assert np.interp(0.3, damage, rate * np.exp(2 * sd)) > 0.01 * 0.3 / 0.1
+
+
+@pytest.mark.parametrize(("young_units", "is_known"), [(2, True), (12, False)])
+def test_one_long_run_shows_the_law_unless_young_units_outvote_it(young_units, is_known):
+    damage, _, sd = open_law("straight", [101] + [21] * young_units)
+    assert (np.interp(0.9, damage, sd) < 0.5) == is_known
+
+
+def test_runs_that_all_stopped_while_healthy_are_said_not_to_foresee_a_fault():
+    warnings = fit(stopped(KINDS["onset"].fleet(5, seed=7), 240)).warnings
+    assert any("can be far too long, with good trust" in warning for warning in warnings)

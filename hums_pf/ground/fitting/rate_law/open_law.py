@@ -2,8 +2,8 @@
 
 With u the share of the way to failure, ln(rate) is a sum of two bends, ln(1 + u / 0.03) and
 ln(1 + u / 0.3). Both at zero give straight growth, and either at one an exponential; Paris' law and
-slowing wear lie between and beyond. A third term begins where the runs end, for a knee that they
-cannot show. The calibration carries the uncertainty of all three.
+slowing wear lie between and beyond. Two more terms begin where the runs end: a knee, and a return
+to the prior's shape. The calibration carries the uncertainty of all four.
 """
 
 import math
@@ -26,6 +26,9 @@ _BEND_SDS = np.array([0.4, 0.7])
 # the kinds of unit in tools/validation/first_unit.py.
 _KNEE_MEAN = 0.7
 _KNEE_SD = 1.5
+# Slowing or straight growth may be a stage, as running-in is. Beyond the runs, the prior's shape is
+# at most this many sds faster than theirs.
+_RETURN_SIGMAS = 2.0
 _LEVEL_SD = 3.0
 # An assumed wander could explain all the growth away, so the level then keeps near the runs' pace.
 _LEVEL_SD_UNDER_WANDER = 0.5
@@ -43,6 +46,7 @@ class OpenFit(Law):
 
     def __init__(self, summary: FleetSummary) -> None:
         super().__init__(summary)
+        self._shown = self._way(np.array(_typical_end(summary)))
         if not runs_near_failure(summary):
             self.assumed = assumed_noise(summary)
 
@@ -57,7 +61,12 @@ class OpenFit(Law):
 
     def _unseen(self) -> Floats:
         """How far each knot lies beyond the runs."""
-        return np.asarray(np.maximum(_WAY - self._way(np.array(self.summary.furthest)), 0.0))
+        return np.asarray(np.maximum(_WAY - self._shown, 0.0))
+
+    def _unseen_fall(self, bends: Floats) -> Floats:
+        """How far these bends lower ln(rate), if at all, from where the runs end to each knot."""
+        onward = self._bends(self._shown + self._unseen()) - self._bends(self._shown)
+        return np.asarray(np.maximum(-(onward * bends).sum(-1), 0.0))
 
     def log_rate(self, values: Floats, damage: Floats) -> Floats:
         bends = self._bends(self._way(damage))
@@ -69,7 +78,9 @@ class OpenFit(Law):
 
     def table(self, values: Floats) -> dict[str, Any]:
         damage = [self.summary.exact(self.summary.start + way * self.summary.span) for way in _WAY]
-        rates = np.exp(self.log_rate(values, np.array(damage)) + _KNEE_MEAN * self._unseen())
+        # No forecast should rest on a slowing that the runs have not shown.
+        speed_up = self._unseen_fall(_BEND_MEANS + values[1:]) + _KNEE_MEAN * self._unseen()
+        rates = np.exp(self.log_rate(values, np.array(damage)) + speed_up)
         return {"kind": "table", "damage": damage, "rate": [rounded(rate) for rate in rates]}
 
     def model_table(self, values: Floats, covariance: Floats) -> dict[str, Any]:
@@ -81,9 +92,22 @@ class OpenFit(Law):
         # Whatever its bends, the law keeps the level that fits the runs.
         level_per_bend = covariance[0, 1:] @ fitted
         level = values[0] + level_per_bend @ (bends - values[1:])
-        shapes = (self._bends(_WAY) + level_per_bend) @ np.linalg.cholesky(doubt)
-        shapes = snapped(np.vstack([shapes.T, _KNEE_SD * self._unseen()]))
+        bend_shapes = (self._bends(_WAY) + level_per_bend) @ np.linalg.cholesky(doubt)
+        unseen_shapes = [_KNEE_SD * self._unseen(), self._unseen_fall(bends) / _RETURN_SIGMAS]
+        shapes = snapped(np.vstack([bend_shapes.T, *unseen_shapes]))
+        shapes = shapes[shapes.any(axis=1)]  # each costs time on board
         return self.table(snapped(np.append(level, bends))) | {"shapes": shapes.tolist()}
+
+
+def _typical_end(summary: FleetSummary) -> float:
+    """The median of the runs' last damages, each counting by its length as it does in the fit.
+
+    One unit that got further may only be faster, and the others outvote what it showed there.
+    """
+    ends = np.array([path[-1] for path in summary.paths])
+    order = np.argsort(ends)
+    tested = np.cumsum([np.ptp(summary.runs[at].cycle) for at in order])
+    return float(ends[order[np.searchsorted(tested, tested[-1] / 2)]])
 
 
 def runs_near_failure(summary: FleetSummary) -> int:

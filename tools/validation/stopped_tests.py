@@ -1,0 +1,63 @@
+"""`fit` with its defaults on many units whose test was stopped early, scored on whole lives."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from hums_pf import InputError
+from hums_pf.ground.evaluation.predictors import monitor_predictor
+from hums_pf.ground.evaluation.protocol import PRODUCT, compare
+from hums_pf.ground.fitting import fit
+from hums_pf.ground.runs import Fleet, read_fleet
+from hums_pf.support.arrays import Floats
+from tools.validation.datasets import ALLOY, VIRKLER
+from tools.validation.fleets import KINDS
+from tools.validation.markdown import percent, print_header, print_row
+from tools.validation.public_fleets import FLEETS
+
+_STOPS = (0.3, 0.5)  # of the median life
+_MOST_UNITS = 25  # in each half of a fleet
+_SIMULATED_UNITS = 30
+
+
+def _fleets(data: Path) -> Iterator[tuple[str, Fleet]]:
+    for kind in ("crack", "laser", "battery", "wear", "corrosion", "onset"):
+        yield f"{KINDS[kind].description} (simulated)", KINDS[kind].fleet(_SIMULATED_UNITS, 11)
+    for dataset in (VIRKLER, ALLOY):
+        yield dataset.title, dataset.read(data)
+    for name, (threshold, _) in FLEETS.items():
+        yield name, read_fleet(data / f"fleets/{name}.csv", threshold=threshold)
+
+
+def stopped(fleet: Fleet, age: float) -> Fleet:
+    return fleet.with_runs(run.rows(run.cycle - run.cycle[0] <= age) for run in fleet.runs)
+
+
+def score(training: Fleet, tested: Fleet) -> Floats:
+    """The log error, and the shares of the intervals that hold and that are late."""
+    predictors = {PRODUCT: monitor_predictor(fit(training).calibration)}
+    ours = compare(tested, lambda _: predictors).summary[PRODUCT]
+    late = ours["late_misses"] / ours["predictions"]
+    return np.array([ours["log_error"], ours["coverage"], late])
+
+
+def _cell(fleet: Fleet, share: float) -> str:
+    ends = ((run.cycle[0], fleet.end_of_life(run)) for run in fleet.runs)
+    age = share * float(np.median([end - start for start, end in ends if end is not None]))
+    halves = [fleet.with_runs(fleet.runs[first::2][:_MOST_UNITS]) for first in (0, 1)]
+    scores = []
+    for training, tested in (halves, halves[::-1]):
+        with suppress(InputError):  # too few rows, or no growth yet
+            scores.append(score(stopped(training, age), tested))
+    if not scores:
+        return "refused"
+    return " / ".join(percent(figure, 0) for figure in np.mean(scores, axis=0))
+
+
+def run(data: Path) -> None:
+    print("Each cell: error / intervals that hold / late.\n")
+    print_header("Fleet", *(f"Stopped at {percent(share, 0)}" for share in _STOPS))
+    for title, fleet in _fleets(data):
+        print_row(title, *(_cell(fleet, share) for share in _STOPS))
