@@ -14,7 +14,7 @@ from hums_pf.support.arrays import Floats
 from tools.validation.datasets import ALLOY, BATTERIES, VIRKLER
 from tools.validation.fleets import KINDS, wander
 from tools.validation.markdown import percent, print_header, print_row
-from tools.validation.public_fleets import FLEETS
+from tools.validation.public_fleets import measured_fleets
 
 # The share of the way to failure at each share of life.
 SHAPES: dict[str, Callable[[Floats], Floats]] = {
@@ -59,10 +59,7 @@ def _fleets(data: Path) -> Iterator[tuple[str, Fleet]]:
             yield f"{shape.capitalize()}, {noise} (simulated)", make_fleet(runs, 1.0)
     for kind in ("crack", "battery", "wear", "corrosion"):
         yield f"{KINDS[kind].description} (simulated)", KINDS[kind].fleet(_UNITS, 5)
-    for dataset in (VIRKLER, ALLOY, BATTERIES):
-        yield dataset.title, dataset.read(data)
-    for name, (threshold, _) in FLEETS.items():
-        yield name, read_fleet(data / f"fleets/{name}.csv", threshold=threshold)
+    yield from measured_fleets(data, VIRKLER, ALLOY, BATTERIES)
 
 
 def _failed(fleet: Fleet) -> list[tuple[Run, float]]:

@@ -1,5 +1,6 @@
 """`fit` with its defaults on public fleets, beside the rivals, at fixed ages."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from hums_pf.ground.fitting import fit
 from hums_pf.ground.parallel import usable_cores
 from hums_pf.ground.runs import Fleet, read_fleet
 from hums_pf.logs import LogColumns
+from tools.validation.datasets import Dataset
 from tools.validation.markdown import percent, print_header, print_row
 
 _CELL_COLUMNS = ("cc_q", "cv_q", "v_mean")
@@ -42,6 +44,14 @@ def read_columns(path: Path, threshold: float | None, further: tuple[str, ...] =
     return read_fleet(path, LogColumns(features=("feature", *further)), threshold)
 
 
+def measured_fleets(data: Path, *datasets: Dataset) -> Iterator[tuple[str, Fleet]]:
+    """By title: these data sets, then each public fleet with its first column alone."""
+    for dataset in datasets:
+        yield dataset.title, dataset.read(data)
+    for name, (threshold, _) in FLEETS.items():
+        yield name, read_columns(data / "fleets" / f"{name}.csv", threshold)
+
+
 def _cross_validated(folder: Path) -> None:
     print_header("Fleet", "Error", "Hold", "Width", "All columns", "Hold", "Best rival", "Hold")
     for name, (threshold, further) in FLEETS.items():
@@ -57,9 +67,13 @@ def _cross_validated(folder: Path) -> None:
         print_row(name, *_error_and_coverage(ours), width, *together, f"{error}, {rival}", coverage)
 
 
-def fixed_ages(fleet: Fleet) -> tuple[float, ...]:
+def median_life(fleet: Fleet) -> float:
     ends = [(run.cycle[0], fleet.end_of_life(run)) for run in fleet.runs]
-    life = float(np.median([end - start for start, end in ends if end is not None]))
+    return float(np.median([end - start for start, end in ends if end is not None]))
+
+
+def fixed_ages(fleet: Fleet) -> tuple[float, ...]:
+    life = median_life(fleet)
     return tuple(life * age for age in _AGES)
 
 

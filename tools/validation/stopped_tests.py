@@ -10,12 +10,12 @@ from hums_pf import InputError
 from hums_pf.ground.evaluation.predictors import monitor_predictor
 from hums_pf.ground.evaluation.protocol import PRODUCT, compare
 from hums_pf.ground.fitting import fit
-from hums_pf.ground.runs import Fleet, read_fleet
+from hums_pf.ground.runs import Fleet
 from hums_pf.support.arrays import Floats
 from tools.validation.datasets import ALLOY, VIRKLER
 from tools.validation.fleets import KINDS
 from tools.validation.markdown import percent, print_header, print_row
-from tools.validation.public_fleets import FLEETS
+from tools.validation.public_fleets import measured_fleets, median_life
 
 _STOPS = (0.3, 0.5)  # of the median life
 _MOST_UNITS = 25  # in each half of a fleet
@@ -25,10 +25,7 @@ _SIMULATED_UNITS = 30
 def _fleets(data: Path) -> Iterator[tuple[str, Fleet]]:
     for kind in ("crack", "laser", "battery", "wear", "corrosion", "onset"):
         yield f"{KINDS[kind].description} (simulated)", KINDS[kind].fleet(_SIMULATED_UNITS, 11)
-    for dataset in (VIRKLER, ALLOY):
-        yield dataset.title, dataset.read(data)
-    for name, (threshold, _) in FLEETS.items():
-        yield name, read_fleet(data / f"fleets/{name}.csv", threshold=threshold)
+    yield from measured_fleets(data, VIRKLER, ALLOY)
 
 
 def stopped(fleet: Fleet, age: float) -> Fleet:
@@ -44,8 +41,7 @@ def score(training: Fleet, tested: Fleet) -> Floats:
 
 
 def _cell(fleet: Fleet, share: float) -> str:
-    ends = ((run.cycle[0], fleet.end_of_life(run)) for run in fleet.runs)
-    age = share * float(np.median([end - start for start, end in ends if end is not None]))
+    age = share * median_life(fleet)
     halves = [fleet.with_runs(fleet.runs[first::2][:_MOST_UNITS]) for first in (0, 1)]
     scores = []
     for training, tested in (halves, halves[::-1]):

@@ -1,6 +1,5 @@
 """`fit` with its defaults on three failed units of a measured fleet, scored on others of it."""
 
-from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -10,25 +9,16 @@ from hums_pf.ground.evaluation.baselines import fleet_average
 from hums_pf.ground.evaluation.predictors import monitor_predictor
 from hums_pf.ground.evaluation.protocol import FLEET_AVERAGE, PRODUCT, compare
 from hums_pf.ground.fitting import fit
-from hums_pf.ground.runs import Fleet, read_fleet
-from hums_pf.logs import LogColumns
+from hums_pf.ground.runs import Fleet
 from hums_pf.support.arrays import Floats
 from tools.validation.datasets import ALLOY, VIRKLER
 from tools.validation.markdown import percent, print_header, print_row
-from tools.validation.public_fleets import FLEETS
+from tools.validation.public_fleets import measured_fleets
 
 _UNITS = 3
 _DRAWS = 25
 _SCORED_UNITS = 10
 _FEWEST_FAILED = 6  # or every draw would be much the same
-
-
-def _fleets(data: Path) -> Iterator[tuple[str, Fleet]]:
-    for dataset in (VIRKLER, ALLOY):
-        yield dataset.title, dataset.read(data)
-    columns = LogColumns(features=("feature",))
-    for name, (threshold, _) in FLEETS.items():
-        yield name, read_fleet(data / "fleets" / f"{name}.csv", columns, threshold)
 
 
 def score(fleet: Fleet, seed: int) -> Floats:
@@ -51,7 +41,7 @@ def score(fleet: Fleet, seed: int) -> Floats:
 
 def run(data: Path) -> None:
     print_header("Fleet", "Error", "Fleet average's", "Intervals hold", "Late", "Worst draw holds")
-    for title, fleet in _fleets(data):
+    for title, fleet in measured_fleets(data, VIRKLER, ALLOY):
         failed = [run for run in fleet.runs if fleet.end_of_life(run) is not None]
         if len(failed) >= _FEWEST_FAILED:
             scores = np.array([score(fleet.with_runs(failed), seed) for seed in range(_DRAWS)])
