@@ -11,13 +11,32 @@ from hums_pf.ground.evaluation import PRODUCT, Protocol, evaluate
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.fitting.experience import regression
 from hums_pf.ground.fitting.experience.blend import fit_blend
-from hums_pf.ground.fitting.experience.cases import Cases
+from hums_pf.ground.fitting.experience.cases import Cases, FollowedRun
 from hums_pf.ground.fitting.experience.columns import describe_column
 from hums_pf.prognosis.experience.cues import TIME_FLOOR
 from hums_pf.prognosis.experience.regression import ErrorRegression
 from hums_pf.prognosis.experience.warp import corrected_quantiles
 from tests.support.cli import jsonl, run_cli
 from tests.support.experience import COLUMNS, knee_fit, knee_fleet
+
+
+def cases_of(unit, law, left, **others):
+    """By default every unit failed, and similar lives say what the law says."""
+    zeros = np.zeros(unit.size)
+    usual = dict.fromkeys(["similar", "end_log_sd", "outliving"], zeros) | {
+        "failed": zeros == 0,
+        "cues": np.empty((unit.size, 0)),
+        "misfit": zeros + 1,
+        "weight": 1 / np.bincount(unit)[unit],
+    }
+    return Cases(unit=unit, law=law, left=left, **(usual | others))
+
+
+def early_reach(cases):
+    """How far the fitted 95 % interval reaches below the median, in ln RUL."""
+    spread = fit_blend(cases, np.zeros(cases.unit.size), 0.95).spread
+    lowest, _, median, *_ = corrected_quantiles(cases.law[0], 0, spread)
+    return np.log((median + TIME_FLOOR) / (lowest + TIME_FLOOR))
 
 
 def test_past_lives_and_a_condition_halve_the_laws_error_on_new_units():
@@ -79,10 +98,9 @@ def test_an_error_code_does_not_set_a_columns_range():
 def test_the_held_out_regression_is_that_of_a_refit_and_the_monitor_repeats_it(monkeypatch):
     random = np.random.default_rng(0)
     cues = random.normal(size=(40, 9))
-    ones = np.ones(40)
     left = np.exp(np.sin(cues[:, 0]))
     unit = np.arange(40) // 5
-    cases = Cases(unit, ones > 0, cues, np.ones((40, 5)), left, 0 * ones, ones, ones / 5)
+    cases = cases_of(unit, np.ones((40, 5)), left, cues=cues)
     monkeypatch.setattr(regression, "_RIDGES", (0.06,))
     whole = regression.fit_regression(cases, [])
     x = whole.inputs
@@ -100,13 +118,38 @@ def test_the_interval_is_a_prediction_interval_with_a_degree_of_freedom_for_each
     units, student
 ):
     unit = np.repeat(np.arange(units), 4)
-    ones = np.ones(unit.size)
     law = np.tile([0.5, 0.7, 1.0, 1.4, 2.0], (unit.size, 1))
     left = (1 + TIME_FLOOR) * np.exp(0.2 * (-1) ** np.arange(unit.size)) - TIME_FLOOR
-    cases = Cases(unit, ones > 0, np.empty((unit.size, 0)), law, left, 0 * ones, ones, ones / 4)
-    lowest, _, median, *_ = corrected_quantiles(law[0], 0, fit_blend(cases, 0 * ones, 0.95).spread)
-    reach = np.log((median + TIME_FLOOR) / (lowest + TIME_FLOOR))
-    assert reach == pytest.approx(0.2 * student * np.sqrt(1 + 1 / units), rel=0.005)
+    assert early_reach(cases_of(unit, law, left)) == pytest.approx(
+        0.2 * student * np.sqrt(1 + 1 / units), rel=0.005
+    )
+
+
+@pytest.mark.parametrize(
+    ("end_log_sd", "variance"), [(0.8, (0.265**2 + 0.8**2) / 2), (0.1, 0.265**2)]
+)
+def test_units_that_outlive_the_failures_widen_the_interval_and_never_narrow_it(
+    end_log_sd, variance
+):
+    # Three failures that erred by 0.141 stand for an sd of 0.141 * sqrt(4 / 3) * 3.182 / 1.96.
+    unit = np.repeat(np.arange(6), 4)
+    failed = unit < 3
+    law = np.tile([0.5, 0.7, 1.0, 1.4, 2.0], (unit.size, 1))
+    left = (1 + TIME_FLOOR) * np.exp(0.1414 * failed * (-1) ** np.arange(unit.size)) - TIME_FLOOR
+    cases = cases_of(
+        unit, law, left, failed=failed, end_log_sd=end_log_sd * ~failed, outliving=~failed / 24
+    )
+    assert early_reach(cases) == pytest.approx(1.96 * np.sqrt(variance), rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("age", "end_sd", "chance"),
+    [(90, 75, 1), (200, 75, 0.5), (300, 75, 0.1587), (150, 75, 0.8413), (150, 0, 1), (300, 0, 0)],
+)
+def test_a_stopped_runs_chance_to_outlive_an_age(age, end_sd, chance):
+    # Stopped at 100 with 100 left. Quantiles of 50 and 200 left lie 75 either side of their middle.
+    run = FollowedRun(None, np.array([0.0, 100.0]), [], None, None, 200.0, False, end_sd)
+    assert run.chance_to_outlive(age) == pytest.approx(chance, abs=1e-4)
 
 
 def test_the_command_takes_several_columns_and_replay_finds_them_by_name(tmp_path):

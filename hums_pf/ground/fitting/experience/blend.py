@@ -46,4 +46,8 @@ def _spread(cases: Cases, held_out: Floats, level: float) -> float:
     units = np.unique(cases.unit[cases.failed]).size
     tail = (1 + level) / 2
     widening = math.sqrt(1 + 1 / units) * stdtrit(units, tail) / ndtri(tail)
-    return rounded(float(np.clip(rms * widening, *_SPREAD_LIMITS)), 3)
+    seen = (rms * widening) ** 2
+    # The first units to fail say little of longer lives, whose ends only the law has guessed.
+    unseen = scaled**2 + cases.end_log_sd**2 / cases.law_sd
+    variance = seen + max(float(cases.outliving @ (unseen - seen)), 0.0)
+    return rounded(float(np.clip(math.sqrt(variance), *_SPREAD_LIMITS)), 3)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from hums_pf import Calibration, Monitor
 from hums_pf.calibration.experience import FurtherColumn, PastLife
@@ -44,6 +45,13 @@ class FollowedRun:
         first_read = self.ages[np.isfinite(self.run.feature).argmax()]
         return bool(first_read <= LATEST_START * self.length)
 
+    def chance_to_outlive(self, age: float) -> float:
+        """For a run that did not fail, with the life that it has left taken as log-normal."""
+        left, needed = self.length - self.ages[-1], age - self.ages[-1]
+        if min(left, needed, self.end_sd) <= 0:
+            return float(self.length > age)
+        return float(ndtr(math.log(left / needed) / math.asinh(self.end_sd / left)))
+
 
 @dataclass(frozen=True, eq=False)
 class Cases:
@@ -57,6 +65,8 @@ class Cases:
     similar: Floats  # ln(RUL from the other units' lives / the law's)
     misfit: Floats
     weight: Floats  # a failed unit's cases add up to 1, and the others' to less
+    end_log_sd: Floats  # of ln(left), which is only a forecast if the unit did not fail
+    outliving: Floats  # adds up to the share of the units that will outlive every failure
 
     @property
     def law_error(self) -> Floats:
@@ -174,5 +184,20 @@ def gather_cases(
         np.array, zip(*entries, strict=True)
     )
     usual_sd = np.median([log_sd(quantiles) for quantiles in laws.tolist()])
-    weights = 1 / np.bincount(units)[units] / (1 + 2 * (doubts / usual_sd) ** 2)
-    return Cases(units, failed, all_cues, laws, lefts, shifts, misfits, weights)
+    shares = 1 / np.bincount(units)[units]
+    weights = shares / (1 + 2 * (doubts / usual_sd) ** 2)
+    longest = max(one.length for one in followed if one.failed)
+    chances = np.array([one.chance_to_outlive(longest) for one in followed])
+    outliving = chances[units] * shares / shares.sum()
+    return Cases(
+        units,
+        failed,
+        all_cues,
+        laws,
+        lefts,
+        shifts,
+        misfits,
+        weights,
+        np.arcsinh(doubts),
+        outliving,
+    )
