@@ -1,7 +1,8 @@
 """`fit` with its defaults on many units whose test was stopped early, scored on whole lives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from tools.validation.markdown import percent, print_header, print_row
 from tools.validation.public_fleets import measured_fleets, median_life
 
 _STOPS = (0.3, 0.5)  # of the median life
+_LAST_FAILURE = 5  # a test may instead be stopped when this many units have failed
 _MOST_UNITS = 25  # in each half of a fleet
 _SIMULATED_UNITS = 30
 
@@ -32,6 +34,16 @@ def stopped(fleet: Fleet, age: float) -> Fleet:
     return fleet.with_runs(run.rows(run.cycle - run.cycle[0] <= age) for run in fleet.runs)
 
 
+def stopped_after_failures(fleet: Fleet) -> Fleet:
+    """Stopped at the reading that shows the fifth failure, or whole if there are fewer."""
+    shown = sorted(
+        run.cycle[np.searchsorted(run.cycle, end)] - run.cycle[0]
+        for run in fleet.runs
+        if (end := fleet.end_of_life(run)) is not None
+    )
+    return stopped(fleet, shown[_LAST_FAILURE - 1]) if len(shown) >= _LAST_FAILURE else fleet
+
+
 def score(training: Fleet, tested: Fleet) -> Floats:
     """The log error, and the shares of the intervals that hold and that are late."""
     predictors = {PRODUCT: monitor_predictor(fit(training).calibration)}
@@ -40,13 +52,12 @@ def score(training: Fleet, tested: Fleet) -> Floats:
     return np.array([ours["log_error"], ours["coverage"], late])
 
 
-def _cell(fleet: Fleet, share: float) -> str:
-    age = share * median_life(fleet)
+def _cell(fleet: Fleet, stop: Callable[[Fleet], Fleet]) -> str:
     halves = [fleet.with_runs(fleet.runs[first::2][:_MOST_UNITS]) for first in (0, 1)]
     scores = []
     for training, tested in (halves, halves[::-1]):
         with suppress(InputError):  # too few rows, or no growth yet
-            scores.append(score(stopped(training, age), tested))
+            scores.append(score(stop(training), tested))
     if not scores:
         return "refused"
     return " / ".join(percent(figure, 0) for figure in np.mean(scores, axis=0))
@@ -54,6 +65,8 @@ def _cell(fleet: Fleet, share: float) -> str:
 
 def run(data: Path) -> None:
     print("Each cell: error / intervals that hold / late.\n")
-    print_header("Fleet", *(f"Stopped at {percent(share, 0)}" for share in _STOPS))
+    at_shares = (f"Stopped at {percent(share, 0)}" for share in _STOPS)
+    print_header("Fleet", *at_shares, f"After {_LAST_FAILURE} failures")
     for title, fleet in _fleets(data):
-        print_row(title, *(_cell(fleet, share) for share in _STOPS))
+        stops = (partial(stopped, age=share * median_life(fleet)) for share in _STOPS)
+        print_row(title, *(_cell(fleet, stop) for stop in (*stops, stopped_after_failures)))

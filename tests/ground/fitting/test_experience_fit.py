@@ -1,4 +1,4 @@
-"""Fitting [experience]. Every fleet here is simulated."""
+"""Fitting [experience]. The fleets are simulated, except for the XJTU cells."""
 
 import re
 
@@ -18,6 +18,8 @@ from hums_pf.prognosis.experience.regression import ErrorRegression
 from hums_pf.prognosis.experience.warp import corrected_quantiles
 from tests.support.cli import jsonl, run_cli
 from tests.support.experience import COLUMNS, knee_fit, knee_fleet
+from tools.validation.public_fleets import FLEETS, read_columns
+from tools.validation.stopped_tests import score, stopped_after_failures
 
 
 def cases_of(unit, law, left, **others):
@@ -150,6 +152,14 @@ def test_a_stopped_runs_chance_to_outlive_an_age(age, end_sd, chance):
     # Stopped at 100 with 100 left. Quantiles of 50 and 200 left lie 75 either side of their middle.
     run = FollowedRun(None, np.array([0.0, 100.0]), [], None, None, 200.0, False, end_sd)
     assert run.chance_to_outlive(age) == pytest.approx(chance, abs=1e-4)
+
+
+def test_a_test_stopped_at_its_first_failures_is_seldom_late_for_longer_lives(data_dir):
+    cells = read_columns(data_dir / "fleets" / "cells_xjtu.csv", FLEETS["cells_xjtu"][0])
+    training, tested = (cells.with_runs(cells.runs[first::2]) for first in (1, 0))
+    _, held, late = score(stopped_after_failures(training), tested)
+    assert late < 0.12
+    assert held > 0.85
 
 
 def test_the_command_takes_several_columns_and_replay_finds_them_by_name(tmp_path):
