@@ -281,6 +281,18 @@ def test_units_that_stay_healthy_do_not_make_a_good_feature_look_trendless(rows)
     assert not any("no usable trend" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize(
+    ("slow", "rows", "warned"),
+    [(7, 30, True), (7, 12, False), (3, 30, False)],
+    ids=["most outlived the failures", "they are still young", "few outlived them"],
+)
+def test_failures_that_are_only_the_fleets_short_lives_are_warned_of(slow, rows, warned):
+    failed = [straight(f"fast{unit}", 0.5 + 0.01 * unit) for unit in range(10 - slow)]
+    running = [straight(f"slow{unit}", 0.2 + 0.01 * unit, rows) for unit in range(slow)]
+    warnings = fit(make_fleet(failed + running, 10), "linear").warnings
+    assert any(f"{slow} of the 10 units outlived" in warning for warning in warnings) == warned
+
+
 def test_a_fall_before_the_rise_is_not_said_to_give_no_notice():
     random = np.random.default_rng(0)
 
