@@ -68,5 +68,6 @@ def run(data: Path) -> None:
     at_shares = (f"Stopped at {percent(share, 0)}" for share in _STOPS)
     print_header("Fleet", *at_shares, f"After {_LAST_FAILURE} failures")
     for title, fleet in _fleets(data):
-        stops = (partial(stopped, age=share * median_life(fleet)) for share in _STOPS)
-        print_row(title, *(_cell(fleet, stop) for stop in (*stops, stopped_after_failures)))
+        life = median_life(fleet)
+        at_ages = (_cell(fleet, partial(stopped, age=share * life)) for share in _STOPS)
+        print_row(title, *at_ages, _cell(fleet, stopped_after_failures))
