@@ -10,6 +10,7 @@ from hums_pf.ground.evaluation import KALMAN, PRODUCT, Protocol, evaluate
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.parallel import usable_cores
 from hums_pf.ground.runs import Fleet, read_fleet
+from hums_pf.ground.runs.fleet import median_life
 from hums_pf.logs import LogColumns
 from tools.validation.datasets import Dataset
 from tools.validation.markdown import percent, print_header, print_row
@@ -65,11 +66,6 @@ def _cross_validated(folder: Path) -> None:
         error, coverage = _error_and_coverage(alone[rival])
         width = percent(ours["width"], 0)
         print_row(name, *_error_and_coverage(ours), width, *together, f"{error}, {rival}", coverage)
-
-
-def median_life(fleet: Fleet) -> float:
-    ends = [(run.cycle[0], fleet.end_of_life(run)) for run in fleet.runs]
-    return float(np.median([end - start for start, end in ends if end is not None]))
 
 
 def fixed_ages(fleet: Fleet) -> tuple[float, ...]:

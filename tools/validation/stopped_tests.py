@@ -12,11 +12,12 @@ from hums_pf.ground.evaluation.predictors import monitor_predictor
 from hums_pf.ground.evaluation.protocol import PRODUCT, compare
 from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import Fleet
+from hums_pf.ground.runs.fleet import median_life
 from hums_pf.support.arrays import Floats
 from tools.validation.datasets import ALLOY, VIRKLER
 from tools.validation.fleets import KINDS
 from tools.validation.markdown import percent, print_header, print_row
-from tools.validation.public_fleets import measured_fleets, median_life
+from tools.validation.public_fleets import measured_fleets
 
 _STOPS = (0.3, 0.5)  # of the median life
 _LAST_FAILURE = 5  # a test may instead be stopped when this many units have failed

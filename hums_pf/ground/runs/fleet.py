@@ -121,6 +121,12 @@ def net_change(values: Floats) -> float:
     return float(np.median(values[-count:]) - np.median(values[:count]))
 
 
+def median_life(fleet: Fleet) -> float:
+    """Of the units that failed, of which there must be one."""
+    ends = [(run.cycle[0], fleet.end_of_life(run)) for run in fleet.runs]
+    return float(np.median([end - start for start, end in ends if end is not None]))
+
+
 def make_run(
     name: str | int,
     cycle: Iterable[float],

@@ -8,6 +8,7 @@ from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.writing.common_tables import small_fleet_factor
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Fleet, Run
+from hums_pf.ground.runs.fleet import median_life
 from hums_pf.support.display import percent
 
 _FEW_UNITS = 8
@@ -64,15 +65,13 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
 
 def _warn_of_unseen_long_lives(draft: Draft, fleet: Fleet, ends: list[float | None]) -> None:
     """The held-out trials cannot show this: none of those lives has an end to be scored on."""
-    runs = list(zip(fleet.runs, ends, strict=True))
-    lives = [end - run.cycle[0] for run, end in runs if end is not None]
-    if not lives:
+    ages = [np.ptp(run.cycle) for run, end in zip(fleet.runs, ends, strict=True) if end is None]
+    if len(ages) == len(ends):
         return
-    typical = np.median(lives)
-    outlived = sum(run.cycle[-1] - run.cycle[0] >= typical for run, end in runs if end is None)
-    if outlived > len(runs) / 2:
+    outlived = np.count_nonzero(np.array(ages) >= median_life(fleet))
+    if outlived > len(ends) / 2:
         draft.warnings.append(
-            f"{outlived} of the {len(runs)} units outlived the typical failure and did not fail, "
+            f"{outlived} of the {len(ends)} units outlived the typical failure and did not fail, "
             "so the failures are the fleet's short lives. How longer lives end is extrapolated, "
             "and their intervals can be too narrow. Fit again as more units fail."
         )
