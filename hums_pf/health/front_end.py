@@ -93,24 +93,23 @@ class FrontEndState:
     def feed(
         self,
         values: Sequence[float],
-        load_scale: float = 1.0,
+        at_reference_load: Callable[[float], float] = float,
         possible: tuple[float, float] = (-math.inf, math.inf),
     ) -> float | None:
         """Take one reading and return its feature, or None if it is unusable.
 
-        The onset rule sees the feature over `load_scale`, unless it is an index, whose threshold
+        The onset rule sees the feature `at_reference_load`, unless it is an index, whose threshold
         of 0.5 holds at any load. A feature outside `possible` is an error code, and no onset.
         """
         feature = self._front_end.feature(values)
-        is_code = feature is not None and (
-            feature / load_scale < possible[0] or feature / load_scale > possible[1]
-        )
+        corrected = math.nan if feature is None else at_reference_load(feature)
+        is_code = corrected < possible[0] or corrected > possible[1]
         if self._alarm and self.waiting and not is_code:
             index = self._index
             standard = index.standardise(values) if index else ()
             judged = feature
-            if feature is not None and not index:
-                judged = None if math.isnan(load_scale) else feature / load_scale
+            if not index:
+                judged = None if math.isnan(corrected) else corrected
             if self._alarm.update(judged, standard) and index:
                 self._indicator = cause_of(self._alarm, index, standard)
         return feature

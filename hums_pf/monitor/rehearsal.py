@@ -48,7 +48,7 @@ def rehearse(tracker: Tracker, calibration: Calibration, forecast: Callable[[], 
     try:
         last = reading_of(scope.top + scope.scale, next(rows))
         # A feature that follows the load cannot be read at a load of zero.
-        load = nominal if calibration.measurement.load_exponent else 0.0
+        load = nominal if calibration.measurement.follows_load else 0.0
         tracker.take_row(scope.horizon, last, load, scope.start + scope.scale / 4)
         forecast()
     finally:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from hums_pf.filtering.particle_filter import ParticleFilter
 from hums_pf.filtering.screening import ReadingScreen
 from hums_pf.filtering.standing import doubt_flags, sensor_flags
 from hums_pf.filtering.thresholds import SURE_SIGMAS
+from hums_pf.health.front_end import FrontEndState
 from hums_pf.health.stuck_columns import StuckColumns
 from hums_pf.kernels import keys
 from hums_pf.monitor import saved_fields
@@ -105,12 +107,10 @@ class Tracker:
         if is_new_cycle and load is not None:
             was_waiting = self.waiting
             measurement = self._calibration.measurement
-            scale = measurement.load_scale(load)
-            front_end = self._front_end
             if len(values) > 1:  # a lone column is the feature, which `check_stuck` watches
                 self._stuck_columns.add(values)
-            as_read = front_end.feed(values, scale, self._possible) if front_end else values[0]
-            feature = math.nan if as_read is None else measurement.level_of(as_read / scale)
+            as_read = self._feed(self._front_end, values, load) if self._front_end else values[0]
+            feature = measurement.level_of(measurement.at_reference_load(as_read, load))
             if not math.isfinite(feature):
                 flags |= self._why_unusable(values)
             elif stuck := self._screen.check_stuck(as_read or 0.0, load):
@@ -178,6 +178,12 @@ class Tracker:
         accepted_at = self._evidence.levels.accepted_age
         unread = clock.age - accepted_at if accepted_at > 0.0 else clock.age
         return (0 if factor else _ZERO_LOAD) | (_GAP if unread > self._gap else 0)
+
+    def _feed(self, front_end: FrontEndState, values: tuple[float, ...], load: float) -> float:
+        """The feature that the front end makes of a row, or NaN."""
+        at_reference = partial(self._calibration.measurement.at_reference_load, load=load)
+        feature = front_end.feed(values, at_reference, self._possible)
+        return math.nan if feature is None else feature
 
     def _why_unusable(self, values: tuple[float, ...]) -> int:
         front_end = self._calibration.front_end

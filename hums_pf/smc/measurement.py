@@ -51,13 +51,23 @@ class Measurement:
     reference_load: float = 1.0  # at which it is h(damage)
     log_reference: float | None = None  # h and the noises then describe ln(feature / this)
     gauge_log_reference: float | None = None  # a gauge reading is then taken as ln(gauge / this)
+    load_slope: float = 0.0  # the feature gains this times ln(load / reference_load)
 
-    def load_scale(self, load: float) -> float:
-        """The feature under `load` over h(damage). NaN where no reading could be used."""
-        if not self.load_exponent:
-            return 1.0
-        scale = portable.power(load / self.reference_load, self.load_exponent) if load else 0.0
-        return scale if 0.0 < scale < math.inf else math.nan
+    @property
+    def follows_load(self) -> bool:
+        return bool(self.load_exponent or self.load_slope)
+
+    def at_reference_load(self, feature: float, load: float) -> float:
+        """The feature as it would be at the reference load. NaN if `load` allows no reading."""
+        if not (self.load_exponent or self.load_slope):
+            return feature
+        relative = load / self.reference_load
+        if not 0.0 < relative < math.inf:
+            return math.nan
+        if self.load_slope:
+            feature -= self.load_slope * portable.log(relative)
+        scale = portable.power(relative, self.load_exponent) if self.load_exponent else 1.0
+        return feature / scale if 0.0 < scale < math.inf else math.nan
 
     def level_of(self, feature: float) -> float:
         """A feature at the reference load, on the scale of h and the noises."""
@@ -127,6 +137,7 @@ def read_measurement(root: Section, scale: float, nominal_load: float = 1.0) -> 
         gauge_sd=table.number("gauge_sd", 0.005 * scale, at_least=1e-30),
         gauge_falls_from=table.number("gauge_falls_from") if falls else None,
         load_exponent=table.number("load_exponent", 0.0, at_least=-10, at_most=10),
+        load_slope=table.number("load_slope", 0.0),
         reference_load=table.number("reference_load", nominal_load, above=0),
         log_reference=table.number("log_reference", above=0) if logarithmic else None,
         gauge_log_reference=table.number("gauge_log_reference", above=0) if log_gauge else None,

@@ -268,6 +268,14 @@ AT_DOUBLE_LOAD = estimated("damage", rows=[(0, 5.2 * 2**0.5, 2.0)])
 READINGS = [
     Case("measurement.load_exponent", 0.5, AT_DOUBLE_LOAD, 5.16, UNSURE, 0.003),
     Case(
+        "measurement.load_slope",
+        3.0,
+        estimated("damage", rows=[(0, 5.2 + 3 * math.log(2), 2.0)]),
+        5.16,
+        UNSURE,
+        0.003,
+    ),
+    Case(
         "measurement.reference_load",
         2.0,
         AT_DOUBLE_LOAD,

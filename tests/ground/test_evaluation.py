@@ -229,6 +229,44 @@ def test_folds_on_several_cores_give_the_same_evaluation_and_the_same_errors():
     assert sys.platform != "linux" or f" {os.getpid()}." not in str(refusal.value)
 
 
+def following_the_load(runs, loads):
+    shift = 40 * np.log(loads)[:, None]
+    return [replace(run, features=run.features + shift, load=loads) for run in runs]
+
+
+SLOPED = {
+    **WIENER,
+    "measurement": {"sd": 0.01, "load_slope": 40.0},
+    "load": {"nominal": 1.0, "exponent": 0.0},
+}
+
+
+@pytest.mark.parametrize("how", ["given", "refitted"])
+def test_a_high_load_does_not_end_a_life_whose_feature_follows_it(how):
+    steady = [line(life) for life in (90, 100, 110, 120, 230)]
+    varied = following_the_load(steady, np.random.default_rng(0).choice([0.5, 1.0, 2.0], 201))
+    calibration = calibration_from_document(SLOPED)
+    way = {"calibration": calibration} if how == "given" else {"refit": lambda _: calibration}
+    expected, found = (
+        evaluate(make_fleet(runs, 100), **way, protocol=Protocol((0.333,), jobs=2), particles=100)
+        for runs in (steady, varied)
+    )
+    for name, figures in expected.summary.items():
+        assert found.summary[name]["units"] == 4
+        assert found.summary[name]["rul_error"] == pytest.approx(figures["rul_error"]), name
+    assert "for 5 of the units the threshold was applied" in found.notes[0]
+    assert "1 of the 5 units did not fail" in found.notes[1]
+
+
+def test_whether_any_unit_failed_is_judged_at_the_reference_load():
+    calibration = calibration_from_document(SLOPED)
+    failed = following_the_load([line(190), line(195)], np.full(201, 0.5))
+    assert evaluate(make_fleet(failed, 100), calibration).summary[PRODUCT]["units"] == 2
+    sound = following_the_load([line(220), line(230)], np.full(201, 2.0))
+    with pytest.raises(InputError, match="no unit fails"):
+        evaluate(make_fleet(sound, 100), refit=lambda _: calibration)
+
+
 def test_the_rivals_too_see_readings_at_the_reference_load():
     """The load does no damage here, so every score must be as if it had never varied."""
     steady = [line(life, gauge=True) for life in (90, 100, 110, 120)]

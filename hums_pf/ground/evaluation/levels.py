@@ -1,6 +1,6 @@
 """Gives the rivals what the Monitor works on: readings at the reference load, on the scale of h."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,12 +28,26 @@ def on_levels(rival: Predictor | None, calibration: Calibration) -> Predictor | 
     return predict
 
 
+def threshold_correction(fleet: Fleet, calibration: Calibration) -> Callable[[Run], Run] | None:
+    """Gives the readings that the fleet's threshold is on. None if they are the ones logged."""
+    if fleet.threshold is None or fleet.gauged or not calibration.measurement.follows_load:
+        return None
+    return lambda run: _at_reference_load(run, calibration)
+
+
+def _at_reference_load(run: Run, calibration: Calibration) -> Run:
+    measurement = calibration.measurement
+    if not measurement.follows_load:
+        return run
+    loads = np.nan_to_num(run.load, nan=calibration.load.planned).tolist()
+    features = run.features.copy()
+    features[:, 0] = list(map(measurement.at_reference_load, run.feature.tolist(), loads))
+    return replace(run, features=features)
+
+
 def _run_of_levels(run: Run, calibration: Calibration) -> Run:
     measurement = calibration.measurement
-    features = run.features.copy()
-    if measurement.load_exponent:
-        loads = np.nan_to_num(run.load, nan=calibration.load.planned).tolist()
-        features[:, 0] /= [measurement.load_scale(load) for load in loads]
+    features = _at_reference_load(run, calibration).features.copy()
     if measurement.log_reference is not None:
         features[:, 0] = [measurement.level_of(x) if x > 0 else np.nan for x in features[:, 0]]
     return replace(run, features=features)

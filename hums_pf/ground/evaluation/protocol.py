@@ -10,14 +10,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hums_pf import Calibration, InputError
 from hums_pf.ground.evaluation.baselines import extended_kalman, fleet_average, similar_lives
 from hums_pf.ground.evaluation.file import Evaluation
-from hums_pf.ground.evaluation.levels import fleet_of_levels, on_levels
+from hums_pf.ground.evaluation.levels import fleet_of_levels, on_levels, threshold_correction
 from hums_pf.ground.evaluation.predictors import Predictor, monitor_predictor, prediction_rows
 from hums_pf.ground.evaluation.scores import UnitOutcome, summarise
 from hums_pf.ground.life_ends import (
@@ -41,6 +41,18 @@ _MAX_DAMAGE_ROWS = 500
 
 # Makes predictors, by name, from the training runs. None: this one cannot be had from them.
 Contenders = Callable[[Fleet], Mapping[str, Predictor | None]]
+
+
+class _Contest(NamedTuple):
+    """One fold's predictors."""
+
+    predictors: Mapping[str, Predictor | None]
+    threshold_correction: Callable[[Run], Run] | None = None
+
+
+class _Fold(NamedTuple):
+    outcomes: dict[str, list[UnitOutcome]]  # by predictor
+    corrected: list[Run]  # those whose lives were ended at the reference load
 
 
 @dataclass(frozen=True)
@@ -77,11 +89,11 @@ def evaluate(
     elif len(fleet.runs) < 2:
         raise InputError(f"{fleet.names.source}: one unit cannot be left out of one; give --calib")
 
-    def contenders(others: Fleet) -> dict[str, Predictor | None]:
+    def contest(others: Fleet) -> _Contest:
         used = refit(others) if refit else calibration
         assert used is not None
         rivals = simple_rivals(fleet_of_levels(others, used), protocol.level)
-        return {
+        predictors = {
             PRODUCT: monitor_predictor(
                 used, seed, particles, _kept_columns(fleet, used) if refit else None
             ),
@@ -89,8 +101,11 @@ def evaluate(
             KALMAN: on_levels(extended_kalman(used), used),
             SIMILAR_LIVES: on_levels(rivals[SIMILAR_LIVES], used),
         }
+        return _Contest(predictors, threshold_correction(fleet, used))
 
-    evaluation = compare(fleet, contenders, protocol)
+    correct = threshold_correction(fleet, calibration) if calibration else None
+    _check(fleet.with_runs(map(correct, fleet.runs)) if correct else fleet, protocol)
+    evaluation = _score(fleet, contest, protocol)
     setup = {**evaluation.setup, "seed": seed, "particles": particles}
     if calibration is None:
         return replace(evaluation, setup=setup)
@@ -127,29 +142,42 @@ def simple_rivals(others: Fleet, level: float = 0.95) -> dict[str, Predictor | N
 def compare(fleet: Fleet, contenders: Contenders, protocol: Protocol | None = None) -> Evaluation:
     """Score the predictors that `contenders` makes from each fold's training runs."""
     protocol = protocol or Protocol()
-    fleet = with_cut_runs_unfailed(fleet)
     _check(fleet, protocol)
+    return _score(fleet, lambda others: _Contest(contenders(others)), protocol)
+
+
+def _score(fleet: Fleet, contest: Callable[[Fleet], _Contest], protocol: Protocol) -> Evaluation:
+    fleet = with_cut_runs_unfailed(fleet)
     count = len(fleet.runs)
     folds = min(protocol.folds or (count if count <= LEAVE_ONE_OUT_LIMIT else DEFAULT_FOLDS), count)
     splits = list(fleet.folds(folds))
     outcomes: dict[str, list[UnitOutcome]] = {}
+    corrected: dict[str, Run] = {}
 
-    def score_fold(index: int) -> dict[str, list[UnitOutcome]]:
+    def score_fold(index: int) -> _Fold:
         others, held_out = splits[index]
         try:
-            predictors = contenders(others)
+            predictors, correct = contest(others)
         except InputError as error:
             left_out = ", ".join(run.name for run in held_out[:5])
             raise InputError(f"with unit {left_out} left out: {error}") from None
-        return {
-            name: [one for run in held_out if (one := _follow(fleet, run, predictor, protocol))]
+        judged = list(map(correct, held_out)) if correct else []
+        ends = [true_end(fleet, run) for run in judged or held_out]
+        lives = list(zip(held_out, ends, strict=True))
+        scored = {
+            name: [one for run, end in lives if (one := _follow(run, end, predictor, protocol))]
             for name, predictor in predictors.items()
             if predictor is not None
         }
+        return _Fold(scored, judged)
 
-    for scored in in_parallel(score_fold, folds, protocol.jobs, "folds", protocol.progress):
-        for name, units in scored.items():
+    for fold in in_parallel(score_fold, folds, protocol.jobs, "folds", protocol.progress):
+        corrected |= {run.name: run for run in fold.corrected}
+        for name, units in fold.outcomes.items():
             outcomes.setdefault(name, []).extend(units)
+    if corrected:
+        fleet = fleet.with_runs(corrected.get(run.name, run) for run in fleet.runs)
+        _check(fleet, protocol)  # high loads may have been all that reached the threshold
     order = {run.name: place for place, run in enumerate(fleet.runs)}
     predictions = [
         {"predictor": name, **row}
@@ -175,7 +203,7 @@ def compare(fleet: Fleet, contenders: Contenders, protocol: Protocol | None = No
         "use_gauge": protocol.use_gauge,
     }
     method = "each unit left out in turn" if folds == count else f"{folds} folds left out in turn"
-    notes = _notes(fleet, summary, protocol)
+    notes = _notes(fleet, summary, protocol, len(corrected))
     return Evaluation(fleet.names.source, method, setup, summary, predictions, notes)
 
 
@@ -212,8 +240,9 @@ def _scored_fractions(run: Run, end: float, protocol: Protocol) -> Sequence[floa
     return [recorded / life] if is_cut_short(run) else protocol.fractions
 
 
-def _follow(fleet: Fleet, run: Run, predictor: Predictor, protocol: Protocol) -> UnitOutcome | None:
-    failure = true_end(fleet, run)
+def _follow(
+    run: Run, failure: float | None, predictor: Predictor, protocol: Protocol
+) -> UnitOutcome | None:
     end = float(run.cycle[-1]) if failure is None else failure
     if end <= run.cycle[0]:
         return None
@@ -239,11 +268,16 @@ def _follow(fleet: Fleet, run: Run, predictor: Predictor, protocol: Protocol) ->
 
 
 def _notes(
-    fleet: Fleet, summary: Mapping[str, Mapping[str, Any]], protocol: Protocol
+    fleet: Fleet, summary: Mapping[str, Mapping[str, Any]], protocol: Protocol, corrected: int
 ) -> tuple[str, ...]:
     ends = [true_end(fleet, run) for run in fleet.runs]
     scored = max((figures["units"] for figures in summary.values()), default=0)
     notes = []
+    if corrected:
+        notes.append(
+            f"{fleet.indicator_name} follows the load, so for {corrected} of the units the "
+            "threshold was applied to the readings as they would be at the reference load."
+        )
     if cut := sum(map(is_cut_short, fleet.runs)):
         where = "" if protocol.ages else " Each is scored once, at its last row."
         notes.append(f"{cut} of the runs stop early, and their true_rul gives the end.{where}")

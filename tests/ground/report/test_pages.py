@@ -173,6 +173,13 @@ def test_a_feature_that_follows_the_load_is_drawn_at_the_damage_that_it_implies(
     assert [point.implied_damage for point in followed.points] == pytest.approx([1.2] * 4)
 
 
+def test_the_true_end_of_a_feature_that_follows_the_load_is_at_the_reference_load():
+    loaded = calibration(measurement={"sd": 0.05, "load_exponent": 1}, load={"exponent": 0})
+    readings = [replace(row, feature=1.25 * row.feature, load=1.25) for row in life(110)]
+    (followed,) = report.follow(loaded, readings)
+    assert followed.true_end == pytest.approx(100, abs=1.5)
+
+
 def test_a_row_recorded_without_trust_takes_it_from_its_flags():
     (row,) = replay(calibration(), life(0))
     recorded = {key: row[key] for key in row if key not in ("trust", "inspect_in")}

@@ -125,7 +125,9 @@ class Track:
             counted = ("missing", *(self.latest.flags if again else ()))
             faults = [flag for flag in faults if flag not in counted]
         feature = self._feature(reading)
-        level = self._level(feature, reading.load, "bad_load" in row["flags"])
+        level = _level(
+            self.calibration, feature, None if "bad_load" in row["flags"] else reading.load
+        )
         regimes = tuple(row[name] for name in row if name.startswith(REGIME_PREFIX))
         offset, gain = self.lines[regimes.index(max(regimes))] if self.lines else (0.0, 1.0)
         self._remember(
@@ -161,14 +163,6 @@ class Track:
             return self.calibration.front_end.feature(values)
         return values[0] if math.isfinite(values[0]) else None
 
-    def _level(self, feature: float | None, load: float | None, bad_load: bool) -> float | None:
-        """The feature as the Monitor weighs it against h."""
-        if load is None or bad_load or not 0 <= load < math.inf:
-            load = self.calibration.load.planned
-        sensor = self.calibration.measurement
-        scale = sensor.load_scale(load)
-        return None if feature is None or math.isnan(scale) else sensor.level_of(feature / scale)
-
     def _check_gauge(
         self, cycle: float, gauge: float, expected: DamageBand | None, before: MeasurementMap
     ) -> None:
@@ -198,15 +192,26 @@ class Track:
         self.readings += 1
 
 
+def _level(calibration: Calibration, feature: float | None, load: float | None) -> float | None:
+    """The feature as the Monitor weighs it against h."""
+    if feature is None:
+        return None
+    if load is None or not 0 <= load < math.inf:
+        load = calibration.load.planned
+    sensor = calibration.measurement
+    level = sensor.level_of(sensor.at_reference_load(feature, load))
+    return None if math.isnan(level) else level
+
+
 class _Crossing:
     """When measured damage, joined by straight lines, rose through a fixed threshold for good."""
 
     def __init__(self, calibration: Calibration) -> None:
         self.cycle: float | None = None
         self._last: tuple[float, float] | None = None
-        self._sensor = calibration.measurement
+        self._calibration = calibration
         self._zone = calibration.hazards[0]
-        sensor = self._sensor
+        sensor = calibration.measurement
         way = self._zone.lower - calibration.prior.damage
         noise = sensor.sd + sensor.offset_sd + (sensor.gain_sd + sensor.relative_sd) * way
         self._feature_is_damage = (
@@ -216,12 +221,12 @@ class _Crossing:
             and noise < 0.02 * way
         )
 
-    def add(self, reading: Reading) -> None:
+    def add(self, reading: Reading, *, bad_load: bool) -> None:
         damage = None
         if self._feature_is_damage and isinstance(reading.feature, float):
-            damage = self._sensor.level_of(reading.feature)
+            damage = _level(self._calibration, reading.feature, None if bad_load else reading.load)
         if reading.gauge is not None:
-            damage = self._sensor.damage_of_gauge(reading.gauge)
+            damage = self._calibration.measurement.damage_of_gauge(reading.gauge)
         if damage is None or not math.isfinite(damage):
             return
         threshold = self._zone.lower
@@ -284,8 +289,9 @@ def follow(
             repaired_later.add(unit)  # what follows is another life than the one reported on
         if unit not in tracks or unit in repaired_later:
             continue
-        if not (due and {"outlier", "bad_gauge"} & {*tracks[unit].latest.faults}):
-            crossings[unit].add(reading)
+        faults = {*tracks[unit].latest.faults} if due else set()
+        if not faults & {"outlier", "bad_gauge"}:
+            crossings[unit].add(reading, bad_load="bad_load" in faults)
     if not tracks:
         raise file.error(None, "has no readings" + ("" if until is None else f" up to {until:g}"))
     if true_end is not None and len(tracks) > 1:
