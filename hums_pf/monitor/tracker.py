@@ -113,7 +113,7 @@ class Tracker:
             feature = measurement.level_of(measurement.at_reference_load(as_read, load))
             if not math.isfinite(feature):
                 flags |= self._why_unusable(values)
-            elif stuck := self._screen.check_stuck(as_read or 0.0, load):
+            elif stuck := self._screen.check_stuck(as_read, load):
                 flags |= stuck
             elif was_waiting and self.waiting:
                 flags |= self._screen.check_healthy(feature)

@@ -59,7 +59,7 @@ class Measurement:
 
     def at_reference_load(self, feature: float, load: float) -> float:
         """The feature as it would be at the reference load. NaN if `load` allows no reading."""
-        if not (self.load_exponent or self.load_slope):
+        if not (self.load_exponent or self.load_slope):  # quicker than the property, on every row
             return feature
         relative = load / self.reference_load
         if not 0.0 < relative < math.inf:
