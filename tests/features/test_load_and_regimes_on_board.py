@@ -111,6 +111,13 @@ def test_the_form_of_the_effect_is_found_whatever_the_sign_and_the_zero(
     assert find_load_effect(make_fleet(runs)) is None
 
 
+def test_frequent_spikes_do_not_hide_a_slope():
+    runs = [life(seed, 1, form=in_decibels)[0] for seed in range(8)]
+    for run in runs:
+        run.features[13::23] = 1000.0
+    assert find_load_effect(make_fleet(runs)).slope == pytest.approx(8.686, rel=0.05)
+
+
 @pytest.mark.parametrize("form", [as_measured, in_decibels])
 @pytest.mark.parametrize("programme", [(0.7, 1.3), (0.7, 1.3, 1.0)])
 def test_uneven_growth_under_a_repeating_programme_is_no_direct_effect(programme, form):

@@ -117,7 +117,7 @@ def _exponent(steps: _Steps) -> float:
 def _slope(steps: _Steps) -> float:
     """0 if none is clear."""
     # In units of the range, which leaves out the extremes so that no spike sets it.
-    span = float(np.ptp(np.quantile(steps.later, [0.02, 0.98])))
+    span = float(np.ptp(np.quantile(steps.later, [0.1, 0.9])))
     if not span:
         return 0.0
     rise = (steps.later - steps.earlier) / span
