@@ -102,9 +102,11 @@ class FrontEndState:
         of 0.5 holds at any load. A feature outside `possible` is an error code, and no onset.
         """
         feature = self._front_end.feature(values)
+        if not (self._alarm and self.waiting):
+            return feature
         corrected = math.nan if feature is None else at_reference_load(feature)
         is_code = corrected < possible[0] or corrected > possible[1]
-        if self._alarm and self.waiting and not is_code:
+        if not is_code:
             index = self._index
             standard = index.standardise(values) if index else ()
             judged = feature

@@ -47,7 +47,9 @@ def _at_reference_load(run: Run, calibration: Calibration) -> Run:
 
 def _run_of_levels(run: Run, calibration: Calibration) -> Run:
     measurement = calibration.measurement
-    features = _at_reference_load(run, calibration).features.copy()
-    if measurement.log_reference is not None:
-        features[:, 0] = [measurement.level_of(x) if x > 0 else np.nan for x in features[:, 0]]
+    run = _at_reference_load(run, calibration)
+    if measurement.log_reference is None:
+        return run
+    features = run.features.copy()
+    features[:, 0] = [measurement.level_of(x) if x > 0 else np.nan for x in run.feature]
     return replace(run, features=features)
