@@ -18,7 +18,7 @@ from hums_pf.prognosis.distribution import RulDistribution
 from hums_pf.prognosis.experience.forecaster import CorrectedForecaster, Moment
 from hums_pf.prognosis.forecaster import Forecaster
 from hums_pf.prognosis.future_load import FutureLoad, LoadAverage
-from hums_pf.prognosis.second_opinion import SecondOpinion
+from hums_pf.prognosis.second_opinion import Origin, SecondOpinion
 
 _LOAD_CHANGE = 1.05  # a change in the expected load factor that calls for an update of the alert
 
@@ -59,7 +59,7 @@ class Outlook:
         # All within the horizon, or no mean would be worked out.
         rul = RulDistribution(doubles(size), settings.horizon)
         rul.summarise(settings.level, settings.look_ahead, self._filter.cloud.scratch)
-        self._opinion.widen(rul, 0, self._position.origin, 0.0, self.future_load())
+        self._opinion.widen(rul, 0, self._origin, 0.0, self.future_load())
         if self.experience:
             self.experience.rehearse()
 
@@ -106,6 +106,12 @@ class Outlook:
         return self._base_key + keys.PER_ROW * self._position.rows
 
     @property
+    def _origin(self) -> Origin:
+        gauged = self._evidence.gauge.age > -math.inf
+        sd = self._calibration.measurement.gauge_sd if gauged else 0.0
+        return Origin(self._position.origin, sd)
+
+    @property
     def _usage_since_origin(self) -> float:
         return self._evidence.clock.usage - self._position.origin_usage
 
@@ -123,11 +129,11 @@ class Outlook:
         else:
             rul = self.forecaster.rul_samples(zone, age, load, self._key, horizon)
         if self.sensor_suspect or not self._calibration.model.is_bayesian:
-            self._opinion.widen(rul, zone, self._position.origin, self._usage_since_origin, load)
+            self._opinion.widen(rul, zone, self._origin, self._usage_since_origin, load)
         return rul
 
     def inspect_in(self, load: FutureLoad) -> float | None:
-        return self._opinion.inspect_in(self._position.origin, self._usage_since_origin, load)
+        return self._opinion.inspect_in(self._origin, self._usage_since_origin, load)
 
     def damage_now(self) -> tuple[float, float, float]:
         return self.forecaster.damage_now(self._key)

@@ -5,11 +5,14 @@ The difference is the usage that each has left at the gauge reading, whatever th
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hums_pf.calibration.loading import Calibration
+from hums_pf.kernels import keys
 from hums_pf.kernels.curves import interpolate
+from hums_pf.kernels.draws import add_normal
 from hums_pf.kernels.jit import Doubles
 from hums_pf.kernels.memory import doubles
 from hums_pf.prognosis.distribution import RulDistribution, sorted_quantile
@@ -20,6 +23,13 @@ from hums_pf.support.curve import Curve
 # Lives are followed for this many horizons, and a longer one is taken to end there.
 _HORIZONS = 4.0
 _LEAST_FACTOR = 1e-100  # under no load at all, time passes as under this
+
+
+class Origin(NamedTuple):
+    """The damage from which usage is counted, and its sd."""
+
+    damage: float
+    sd: float
 
 
 class SecondOpinion:
@@ -36,17 +46,18 @@ class SecondOpinion:
         # Worked out when first needed, since they follow from the calibration and the origin.
         self._whole_lives = doubles(zones, particles)
         self._usage_left = doubles(zones, particles)
-        self._origin: float | None = None
+        self._origin: Origin | None = None
+        self._starts = doubles(particles)
         self._scratch = doubles(2, particles)
 
-    def inspect_in(self, origin: float, used: float, load: FutureLoad) -> float | None:
+    def inspect_in(self, origin: Origin, used: float, load: FutureLoad) -> float | None:
         """Cycles until the risk of failure since the damage was `origin` reaches its limit."""
         left = sorted_quantile(self._from(origin)[0], self._calibration.inspection_risk)
         cycles = load.cycles_for(left - used)
         return cycles if cycles <= self._horizon else None
 
     def widen(
-        self, rul: RulDistribution, zone: int, origin: float, used: float, load: FutureLoad
+        self, rul: RulDistribution, zone: int, origin: Origin, used: float, load: FutureLoad
     ) -> None:
         """Make the lower and the upper quarter of `rul` cover this opinion's too."""
         left, lives = self._scratch
@@ -60,15 +71,17 @@ class SecondOpinion:
         np.minimum(samples[lower], lives[lower], out=samples[lower])
         np.maximum(samples[upper], lives[upper], out=samples[upper])
 
-    def _from(self, origin: float) -> Doubles:
+    def _from(self, origin: Origin) -> Doubles:
         """For each zone, the sorted usage that units have left when their damage is `origin`."""
         if self._origin is None:
             self._run(self._forecaster.critical, self._whole_lives)
         if origin != self._origin:
             spent = self._usage_left
             spent.fill(0.0)
-            if origin > self._calibration.prior.damage:
-                self._run(np.broadcast_to(origin, spent.shape), spent)
+            if origin.sd or origin.damage > self._calibration.prior.damage:
+                self._starts.fill(origin.damage)
+                add_normal(self._starts, origin.sd, self._key + keys.GAUGE)
+                self._run(np.broadcast_to(self._starts, spent.shape), spent)
             np.subtract(self._whole_lives, spent, out=self._usage_left)
             for left in self._usage_left:
                 self._forecaster.allow_for_changes(left)

@@ -42,6 +42,14 @@ def test_a_gauge_reading_starts_the_interval_afresh_from_its_damage():
     assert monitor.forecast().inspect_in == pytest.approx(300 * math.exp(0.3 * Z(0.01)), rel=0.02)
 
 
+@pytest.mark.parametrize("gauge", [1.0, 7.0])
+def test_the_interval_allows_for_the_noise_of_that_reading(gauge):
+    monitor = monitor_for(alpha=None, measurement={"gauge_sd": 0.5})
+    monitor.observe(100 * (gauge - 1), None, gauge=gauge)
+    worst = gauge + 0.5 * Z(0.99)
+    assert monitor.forecast().inspect_in == pytest.approx(100 * (10 - worst), abs=6)
+
+
 def test_the_inspection_follows_a_schedule_of_load():
     interval = 900 * math.exp(0.3 * Z(0.01))
     found = monitor_for().forecast(load=[(100, 2.0), (50, 0.0), (1, 0.5)]).inspect_in
