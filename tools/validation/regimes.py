@@ -80,13 +80,15 @@ def wear_errors(
     return np.sqrt(np.mean((mean - unit.gauge) ** 2, axis=1)), float(held.mean())
 
 
-def lives_held(calibration: Calibration, unit: Run) -> float:
+def lives_held(calibration: Calibration, unit: Run, gauged_every: int = 0) -> float:
     """The share of rows before failure whose RUL interval held."""
     failure = float(unit.cycle[np.argmax(unit.gauge >= calibration.hazards[0].median)])
     monitor = Monitor(calibration)
     held = []
     for row, cycle in enumerate(unit.cycle[unit.cycle < failure].tolist()):
-        monitor.observe(cycle, unit.features[row].tolist())
+        gauged = gauged_every and not row % gauged_every
+        gauge = float(unit.gauge[row]) if gauged else None
+        monitor.observe(cycle, unit.features[row].tolist(), gauge=gauge)
         low, high = np.quantile(monitor.rul_distribution().samples, (0.025, 0.975))
         held.append(low <= failure - cycle <= high)
     return float(np.mean(held))
@@ -125,13 +127,14 @@ def _published_table(data: Path) -> float:
         print_row(name, published or "-", *cells)
         means.append(float(few.mean()))
     print()
-    holds = ("Fuzzy wear intervals hold", "Fuzzy RUL intervals hold")
+    holds = ("Fuzzy wear intervals hold", "Fuzzy RUL intervals hold", "Gauged every 10 cuts")
     print_header("1,000 particles", "Fuzzy", "Likelihood", "Single", *holds)
     filters = [calibration for calibration, published in published_variants().values() if published]
     for name, unit in units.items():
         results = [wear_errors(calibration, unit, 1000, 10) for calibration in filters]
         rmse = (f"{errors.mean():.1f}" for errors, _ in results)
-        held = (percent(share, 0) for share in (results[0][1], lives_held(filters[0], unit)))
+        lives = (lives_held(filters[0], unit, every) for every in (0, 10))
+        held = (percent(share, 0) for share in (results[0][1], *lives))
         print_row(name + " (in-sample)" * (name != "c1"), *rmse, *held)
     return means[0]
 
