@@ -5,12 +5,13 @@ wins at once. One that shows far less, or an absurd amount, waits until another 
 """
 
 import math
+from collections.abc import Callable
 
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.filtering import thresholds
 from hums_pf.filtering.evidence import Evidence
 from hums_pf.filtering.fallback import Fallback
-from hums_pf.filtering.map_revision import align_map
+from hums_pf.filtering.map_revision import align_map, possible_map_error
 from hums_pf.filtering.particle_filter import MapDoubt, ParticleFilter
 from hums_pf.kernels import keys
 from hums_pf.smc.measurement import Measurement
@@ -29,7 +30,10 @@ class GaugeScreen:
         particle_filter: ParticleFilter,
         fallback: Fallback,
         evidence: Evidence,
+        forget_doubts: Callable[[], None],
     ) -> None:
+        """`forget_doubts` clears what the features have so far said against the cloud."""
+        self._forget_doubts = forget_doubts
         self._measurement = measurement
         self._sd = measurement.gauge_sd
         self._filter = particle_filter
@@ -111,6 +115,7 @@ class GaugeScreen:
         else:
             self._evidence.gauge.retract()
         self._fallback.revert()
+        self._forget_doubts()
 
     def _confirms_held(self, damage: float, tracked: float) -> bool:
         """Two readings agree if growth explains their difference. The same slip made twice does
@@ -134,15 +139,7 @@ class GaugeScreen:
         mean, spread = particle_filter.damage()
         level, level_sd = particle_filter.level()
         anchor = history.damage if history.damage > -math.inf else self._scope.start
-        # The features made the cloud narrow through a map that the gauge now shows to be wrong.
-        foreseen = thresholds.GAUGE_FORESEEN_SIGMAS * spread
-        excess = (damage - mean) * (damage - mean) - foreseen * foreseen - self._sd * self._sd
-        if excess > 0:
-            error = math.sqrt(excess)
-            grown = max(abs(damage - anchor), error / thresholds.GAUGE_REOPENED_GROWTH_SD)
-            particle_filter.widen(
-                thresholds.SURE_SIGMAS * error, error / grown, key + keys.GAUGE_WIDEN
-            )
+        won = self._make_room(damage - mean, spread, abs(damage - anchor), key)
         particle_filter.weigh_damage(damage, self._sd, key)
 
         # Without fresh features the level is only a prediction, and its error says nothing about h.
@@ -160,3 +157,32 @@ class GaugeScreen:
         levels.forget_peak()
         history.accept(damage, evidence.clock, matched=matched, surprising=surprising)
         evidence.pace.settle()
+        # Not at every reading, or a frequent gauge would hide what the features say of the pace.
+        if won or not matched or evidence.sensor.level_unknown:
+            self._forget_doubts()
+
+    def _make_room(self, miss: float, spread: float, grown: float, key: int) -> bool:
+        """Widen the cloud, which the features made narrow through a map that may be wrong.
+
+        Returns whether the reading is so far off that it wins outright.
+        """
+        of_map = 0.0
+        if self._evidence.levels.accepted_age > self._evidence.gauge.age:
+            # More would waste what a fine gauge says of the pace.
+            of_map = min(possible_map_error(self._filter), self._sd)
+        of_cloud = thresholds.GAUGE_FORESEEN_SIGMAS * spread
+        # A speed-up that the features hide shows only as small misses, so one sigma is enough.
+        of_pace = _beyond(miss, of_cloud, self._sd)
+        of_damage = _beyond(miss, of_cloud, thresholds.SURE_SIGMAS * self._sd, of_map)
+        growth_sd = 0.0
+        if of_pace and (miss > 0 or of_damage):
+            growth_sd = of_pace / max(grown, of_pace / thresholds.GAUGE_REOPENED_GROWTH_SD)
+        damage_sd = of_map + thresholds.SURE_SIGMAS * of_damage
+        if damage_sd or growth_sd:
+            self._filter.widen(damage_sd, growth_sd, key + keys.GAUGE_WIDEN)
+        return of_damage > 0
+
+
+def _beyond(miss: float, *errors: float) -> float:
+    """The part of a miss that these independent errors do not explain."""
+    return math.sqrt(max(miss * miss - math.fsum(error * error for error in errors), 0.0))

@@ -13,6 +13,11 @@ _RAMP = 4.0
 _SLOPE_SD = 0.5
 
 
+def possible_map_error(particle_filter: ParticleFilter) -> float:
+    """The sd of the error of a wrong h at the tracked damage, in the unit of damage."""
+    return _SLOPE_SD * max(particle_filter.damage()[0] - particle_filter.model.scope.start, 0.0)
+
+
 def align_map(
     particle_filter: ParticleFilter, level: float, level_sd: float, anchor: float
 ) -> None:

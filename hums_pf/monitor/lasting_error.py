@@ -19,14 +19,15 @@ class LastingError:
     def sds(self) -> tuple[float, float]:
         """Of the damage, and of the logarithm of its pace.
 
-        Both come in through the features, so there are none just after a gauge reading.
+        Both come in through the features. A gauge reading takes that of the damage into the cloud,
+        until the next feature narrows it again.
         """
+        of_slope, of_pace = self._of_slope() if self._filter.map_doubt.slope_sd else (0.0, 0.0)
         if self._evidence.levels.accepted_age <= self._evidence.gauge.age:
-            return 0.0, 0.0
+            return 0.0, of_pace
         # A gauge's own error goes into the h that it revises.
         of_gauge = self._gauge_sd if self._filter.map_is_revised else 0.0
         of_model = self._of_model() if self._filter.model.lasting_error else 0.0
-        of_slope, of_pace = self._of_slope() if self._filter.map_doubt.slope_sd else (0.0, 0.0)
         return math.sqrt(of_model * of_model + of_gauge * of_gauge + of_slope * of_slope), of_pace
 
     def _of_slope(self) -> tuple[float, float]:

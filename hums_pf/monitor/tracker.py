@@ -73,7 +73,7 @@ class Tracker:
         self._screen = ReadingScreen(calibration, *parts)
         least, most = map(calibration.measurement.feature_at, self._screen.possible)
         self._possible = (least, most)
-        self._gauge = GaugeScreen(calibration.measurement, *parts)
+        self._gauge = GaugeScreen(calibration.measurement, *parts, self._screen.forget_doubts)
 
     def take_row(
         self,
@@ -221,7 +221,6 @@ class Tracker:
         damage = self._evidence.gauge.damage
         self._set_origin(damage)
         self._evidence.levels.note_gauge()
-        self._screen.forget_doubts()
         if self._experience:
             self._experience.set_aside()
         if self._loop:

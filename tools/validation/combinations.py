@@ -1,7 +1,7 @@
 """Whether the Monitor's intervals hold when the calibration is right, whatever keys it combines.
 
 The calibrations are drawn at random. Their units come from the tests' simulator, which shares no
-code with the product. Two logs also come from sensors whose map is not the calibration's.
+code with the product. Some logs also come from sensors whose map is not the calibration's.
 """
 
 import math
@@ -21,6 +21,7 @@ _UNITS = 120
 _LAST_ROW = 55  # each law takes 100 cycles from a damage of 1 to failure at 5
 _HORIZON = 3000.0
 _GAUGE_SD = 0.02
+_COARSE_GAUGE_SD = 0.3
 _NEW_GAIN_SD = 0.3  # of its logarithm, as the Monitor assumes
 _WRONG_SLOPE_SD = 0.25  # of its logarithm
 _Tables = tuple[dict[str, Any], ...]
@@ -59,14 +60,24 @@ class Log(NamedTuple):
     gauged_at: tuple[int, ...] = ()
     new_sensor_at: int | None = None
     wrong_slopes: int = 0  # equal parts of the way to failure, each misread by a factor of its own
+    gauge_sd: float = _GAUGE_SD
 
 
+_FIFTH = tuple(range(5, _LAST_ROW + 1, 5))
 _LOGS = (
     Log("Features alone"),
     Log("A new sensor at cycle 20", new_sensor_at=20),
     Log("A gauge at cycles 15 and 35", gauged_at=(15, 35)),
     Log("That gauge, and a map with a wrong slope", gauged_at=(15, 35), wrong_slopes=1),
     Log("That gauge, and a map with seven wrong slopes", gauged_at=(15, 35), wrong_slopes=7),
+    Log("That gauge every 5 cycles", gauged_at=_FIFTH),
+    Log("A coarse gauge every 5 cycles", gauged_at=_FIFTH, gauge_sd=_COARSE_GAUGE_SD),
+    Log(
+        "The coarse gauge, and a map with a wrong slope",
+        gauged_at=_FIFTH,
+        wrong_slopes=1,
+        gauge_sd=_COARSE_GAUGE_SD,
+    ),
 )
 
 
@@ -115,9 +126,11 @@ def _read(units: Any, slopes: Floats) -> Floats:
 
 
 def score(seed: int, log: Log) -> Floats:
-    """The shares of units whose damage and life the intervals hold, and that have good trust."""
+    """The shares of units whose damage and life the intervals hold, and that have good trust.
+    Then the mean error of the RUL, in its logarithm."""
     random = np.random.default_rng(seed)
     document = draw_document(random)
+    document["measurement"]["gauge_sd"] = log.gauge_sd
     calibration = calibration_from_document(document)
     units = simulate(document, _UNITS, random.integers(1 << 32))
     monitors = [Monitor(calibration, unit) for unit in range(_UNITS)]
@@ -127,7 +140,7 @@ def score(seed: int, log: Log) -> Floats:
         event = "sensor" if cycle == log.new_sensor_at else None
         if event:
             units.gain = units.gain * random.lognormal(0.0, _NEW_GAIN_SD, _UNITS)
-        gauges = random.normal(units.damage, _GAUGE_SD)
+        gauges = random.normal(units.damage, log.gauge_sd)
         for monitor, feature, gauge in zip(monitors, _read(units, slopes), gauges, strict=True):
             gauged = gauge if cycle in log.gauged_at else None
             monitor.observe(cycle, feature, gauge=gauged, event=event)
@@ -140,14 +153,16 @@ def score(seed: int, log: Log) -> Floats:
             now = monitor.forecast()
             low, high = (math.inf if end is None else end for end in (now.rul_lo, now.rul_hi))
             damage_held = now.damage_lo <= damage <= now.damage_hi
-            results.append((damage_held, low <= left <= high, now.trust == "good"))
+            rul = _HORIZON if now.rul is None else now.rul
+            error = abs(math.log1p(rul) - math.log1p(min(left, _HORIZON)))
+            results.append((damage_held, low <= left <= high, now.trust == "good", error))
     return np.asarray(np.mean(results, axis=0))
 
 
 def run(data: Path) -> None:
-    print("Simulated. Each cell: the mean over the calibrations, and the least.\n")
-    print_header("Log", "Damage intervals hold", "RUL intervals hold", "Good trust")
+    print("Simulated. The mean over the calibrations, and for a share the least too.\n")
+    print_header("Log", "Damage intervals hold", "RUL intervals hold", "Good trust", "RUL error")
     for log in _LOGS:
-        shares = np.array([score(seed, log) for seed in range(_CALIBRATIONS)])
-        cells = (f"{percent(each.mean(), 0)}, {percent(each.min(), 0)}" for each in shares.T)
-        print_row(log.description, *cells)
+        *shares, errors = np.array([score(seed, log) for seed in range(_CALIBRATIONS)]).T
+        cells = (f"{percent(each.mean(), 0)}, {percent(each.min(), 0)}" for each in shares)
+        print_row(log.description, *cells, percent(errors.mean(), 0))
