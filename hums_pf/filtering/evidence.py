@@ -208,6 +208,10 @@ class GaugeHistory:
     given_age: float = -math.inf
     given_row: int = 0
 
+    @property
+    def any_accepted(self) -> bool:
+        return self.age > -math.inf
+
     def note(self, damage: float, age: float, row: int) -> None:
         self.given = damage
         self.given_age = age
@@ -273,3 +277,8 @@ class Evidence:
     pace: PaceHistory = field(default_factory=PaceHistory)
     gauge: GaugeHistory = field(default_factory=GaugeHistory)
     sensor: SensorChange = field(default_factory=SensorChange)
+
+    @property
+    def features_since_gauge(self) -> bool:
+        """Whether one has been accepted at a later cycle than any gauge reading."""
+        return self.levels.accepted_age > self.gauge.age

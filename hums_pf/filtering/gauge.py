@@ -67,7 +67,7 @@ class GaugeScreen:
         elif doubtful and not self._confirms_held(damage, mean):
             history.hold(damage, mean)
             return _BAD_GAUGE
-        has_evidence = self._evidence.levels.accepted or history.age > -math.inf
+        has_evidence = self._evidence.levels.accepted or history.any_accepted
         unforeseen = has_evidence and not sensor_suspect and not doubtful
         self.apply(damage, key, surprising=bool(unforeseen and damage > mean + far))
         return _GAUGE
@@ -144,7 +144,7 @@ class GaugeScreen:
 
         # Without fresh features the level is only a prediction, and its error says nothing about h.
         fresh = levels.accepted_age == evidence.clock.age or (
-            levels.accepted_age > history.age and level_sd < particle_filter.sensor.noise(level)
+            evidence.features_since_gauge and level_sd < particle_filter.sensor.noise(level)
         )
         absurd = abs(damage - mean) > thresholds.MOST_MAP_ERROR_SCALES * self._scope.scale
         matched = fresh and not levels.set_aside and not evidence.stuck.stuck and not absurd
@@ -167,7 +167,7 @@ class GaugeScreen:
         Returns whether the reading is so far off that it wins outright.
         """
         of_map = 0.0
-        if self._evidence.levels.accepted_age > self._evidence.gauge.age:
+        if self._evidence.features_since_gauge:
             # More would waste what a fine gauge says of the pace.
             of_map = min(possible_map_error(self._filter), self._sd)
         of_cloud = thresholds.GAUGE_FORESEEN_SIGMAS * spread

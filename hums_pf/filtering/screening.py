@@ -174,7 +174,7 @@ class ReadingScreen:
 
     def _outranks_prior(self, reading: float, confirmed: bool) -> bool:
         """Before any evidence, a reading that could be true outranks the prior's guess."""
-        first = not self._evidence.levels.accepted and self._evidence.gauge.age == -math.inf
+        first = not self._evidence.levels.accepted and not self._evidence.gauge.any_accepted
         return confirmed or (first and self._remedies.is_credible(reading))
 
     def _weigh_rivals(self, residual: float, sd: float, gain: float) -> float:

@@ -23,7 +23,7 @@ class LastingError:
         until the next feature narrows it again.
         """
         of_slope, of_pace = self._of_slope() if self._filter.map_doubt.slope_sd else (0.0, 0.0)
-        if self._evidence.levels.accepted_age <= self._evidence.gauge.age:
+        if not self._evidence.features_since_gauge:
             return 0.0, of_pace
         # A gauge's own error goes into the h that it revises.
         of_gauge = self._gauge_sd if self._filter.map_is_revised else 0.0
@@ -34,7 +34,7 @@ class LastingError:
         """A wrong slope of h misjudges the growth since h was fixed, and the pace with it."""
         doubt = self._filter.map_doubt
         grown = self._filter.damage()[0] - doubt.damage
-        if grown < 0 and self._evidence.gauge.age == -math.inf:
+        if grown < 0 and not self._evidence.gauge.any_accepted:
             return 0.0, 0.0  # a repaired part is still where the last life's gauge fixed h
         return doubt.slope_sd * max(grown, 0.0), doubt.slope_sd
 

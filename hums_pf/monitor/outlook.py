@@ -107,7 +107,7 @@ class Outlook:
 
     @property
     def _origin(self) -> Origin:
-        gauged = self._evidence.gauge.age > -math.inf
+        gauged = self._evidence.gauge.any_accepted
         sd = self._calibration.measurement.gauge_sd if gauged else 0.0
         return Origin(self._position.origin, sd)
 

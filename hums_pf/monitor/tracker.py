@@ -192,7 +192,7 @@ class Tracker:
     def _follow_start(self) -> None:
         """A log that begins in mid-life has no gauge reading, so usage counts from where the
         first readings put the damage."""
-        if self._evidence.gauge.age > -math.inf:
+        if self._evidence.gauge.any_accepted:
             return
         if self._fallback.on_trial:
             self._set_origin(self._filter.damage()[0])

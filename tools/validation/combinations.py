@@ -81,7 +81,7 @@ _LOGS = (
 )
 
 
-def draw_document(random: np.random.Generator) -> dict[str, Any]:
+def draw_document(random: np.random.Generator, gauge_sd: float = _GAUGE_SD) -> dict[str, Any]:
     def one_of(tables: _Tables) -> dict[str, Any]:
         return dict(tables[random.integers(len(tables))])
 
@@ -93,7 +93,7 @@ def draw_document(random: np.random.Generator) -> dict[str, Any]:
         "prior": {"damage": 1.0},
         "alpha": {"scale": "log"},
         "process": {},
-        "measurement": {"gauge_sd": _GAUGE_SD, **one_of(_MAPS)},
+        "measurement": {"gauge_sd": gauge_sd, **one_of(_MAPS)},
         "hazard": [{"name": "failure", **one_of(_HAZARDS)}],
         "prognosis": {"horizon": _HORIZON},
         "alert": {"caution": 20.0, "warning": 5.0},
@@ -129,8 +129,7 @@ def score(seed: int, log: Log) -> Floats:
     """The shares of units whose damage and life the intervals hold, and that have good trust.
     Then the mean error of the RUL, in its logarithm."""
     random = np.random.default_rng(seed)
-    document = draw_document(random)
-    document["measurement"]["gauge_sd"] = log.gauge_sd
+    document = draw_document(random, log.gauge_sd)
     calibration = calibration_from_document(document)
     units = simulate(document, _UNITS, random.integers(1 << 32))
     monitors = [Monitor(calibration, unit) for unit in range(_UNITS)]
