@@ -83,6 +83,10 @@ _FLAGS = {
         "check",
         "one of several columns repeats one value, which can hide a fault; mend its sensor",
     ),
+    "hidden_growth": (
+        "check",
+        "a gauge found more growth than the readings showed; check the sensor, and go on gauging",
+    ),
 }
 FLAGS = {name: sentence for name, (_, sentence) in _FLAGS.items()}
 FLAG_BITS = {name: 1 << position for position, name in enumerate(FLAGS)}

@@ -5,7 +5,7 @@ factor over the cycles: the cycles at the nominal load that would do the same da
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hums_pf.filtering import thresholds
 
@@ -186,9 +186,12 @@ class PaceHistory:
 
     def settle(self) -> None:
         """A gauge has said what the damage is."""
-        self.flat = False
         self.dormant = False
         self.expire()
+
+    def explain_flat(self) -> None:
+        """A gauge has told slow growth from a failing sensor."""
+        self.flat = False
 
 
 @dataclass(slots=True)
@@ -248,6 +251,45 @@ class GaugeHistory:
 
 
 @dataclass(slots=True)
+class GaugeExcess:
+    """The damage that recent gauge readings have found beyond the tracked damage."""
+
+    total: float = 0.0  # a fading sum of their misses
+    variance: float = 0.0  # of that sum, if the features hide nothing
+    grown: float = 0.0  # the same sum of the growth between them
+    hidden: bool = False  # the features have hidden growth, and no gauge has cleared them since
+    trusted_usage: float = 0.0  # at which the sensor was last above suspicion
+    of_old_sensor: bool = False  # the next miss will be that of a sensor which is gone
+
+    @property
+    def share(self) -> float:
+        """Of the recent growth, that which was missed."""
+        return self.total / self.grown if self.grown > abs(self.total) else 1.0
+
+    def add(self, miss: float, variance: float, grown: float, kept: float) -> None:
+        self.total = kept * self.total + miss
+        self.variance = kept * kept * self.variance + variance
+        self.grown = kept * self.grown + grown
+
+    def trust(self, usage: float) -> None:
+        self.trusted_usage = usage
+
+    def conclude(self, *, hidden: bool) -> None:
+        self.hidden = hidden
+
+    def forget(self, *, of_old_sensor: bool = False) -> None:
+        self.total = 0.0
+        self.variance = 0.0
+        self.grown = 0.0
+        self.hidden = False
+        self.of_old_sensor = of_old_sensor
+
+    def after_repair(self) -> "GaugeExcess":
+        """A repair does not mend the sensor."""
+        return replace(self, trusted_usage=0.0) if self.hidden else GaugeExcess()
+
+
+@dataclass(slots=True)
 class SensorChange:
     """A sensor whose offset and gain are no longer those of the calibration."""
 
@@ -276,6 +318,7 @@ class Evidence:
     levels: LevelHistory = field(default_factory=LevelHistory)
     pace: PaceHistory = field(default_factory=PaceHistory)
     gauge: GaugeHistory = field(default_factory=GaugeHistory)
+    excess: GaugeExcess = field(default_factory=GaugeExcess)
     sensor: SensorChange = field(default_factory=SensorChange)
 
     @property

@@ -11,6 +11,7 @@ from hums_pf.estimate import FLAG_BITS
 from hums_pf.filtering import thresholds
 from hums_pf.filtering.evidence import Evidence
 from hums_pf.filtering.fallback import Fallback
+from hums_pf.filtering.hidden_growth import HiddenGrowth
 from hums_pf.filtering.map_revision import align_map, possible_map_error
 from hums_pf.filtering.particle_filter import MapDoubt, ParticleFilter
 from hums_pf.kernels import keys
@@ -30,6 +31,7 @@ class GaugeScreen:
         particle_filter: ParticleFilter,
         fallback: Fallback,
         evidence: Evidence,
+        hidden_growth: HiddenGrowth,
         forget_doubts: Callable[[], None],
     ) -> None:
         """`forget_doubts` clears what the features have so far said against the cloud."""
@@ -39,6 +41,7 @@ class GaugeScreen:
         self._filter = particle_filter
         self._fallback = fallback
         self._evidence = evidence
+        self._hidden_growth = hidden_growth
         self._scope = particle_filter.model.scope
 
     def read(self, gauge: float, row: int, key: int, sensor_suspect: bool) -> int:
@@ -50,6 +53,7 @@ class GaugeScreen:
         adjacent = row == history.given_row + 1
         history.note(damage, age, row)
         mean, spread = self._filter.damage()
+        grown = damage - self._anchor
         far = self._far(spread)
         ceiling = self._scope.top + thresholds.GAUGE_PAST_HAZARD_SCALES * self._scope.scale
         doubtful = not mean - far <= damage <= max(ceiling, mean + far)
@@ -69,7 +73,10 @@ class GaugeScreen:
             return _BAD_GAUGE
         has_evidence = self._evidence.levels.accepted or history.any_accepted
         unforeseen = has_evidence and not sensor_suspect and not doubtful
-        self.apply(damage, key, surprising=bool(unforeseen and damage > mean + far))
+        surprising = bool(unforeseen and damage > mean + far)
+        # Against the cloud as it was before going back, so that a slip and its mend cancel.
+        self._hidden_growth.judge(damage - mean, spread, grown, surprising=surprising)
+        self.apply(damage, key, surprising=surprising)
         return _GAUGE
 
     def features_confirm_repair(self, feature: float) -> float | None:
@@ -89,6 +96,12 @@ class GaugeScreen:
         self.apply(damage, key)
         grown = self._filter.damage_between(feature, self._filter.map.feature_of(damage))
         self._filter.widen(grown, 0.0, key + keys.WIDEN)
+
+    @property
+    def _anchor(self) -> float:
+        """The damage that was last known."""
+        last = self._evidence.gauge.damage
+        return last if last > -math.inf else self._scope.start
 
     def _far(self, spread: float) -> float:
         sd = math.sqrt(spread * spread + self._sd * self._sd)
@@ -138,7 +151,7 @@ class GaugeScreen:
             self._fallback.keep(0.0)
         mean, spread = particle_filter.damage()
         level, level_sd = particle_filter.level()
-        anchor = history.damage if history.damage > -math.inf else self._scope.start
+        anchor = self._anchor
         won = self._make_room(damage - mean, spread, abs(damage - anchor), key)
         particle_filter.weigh_damage(damage, self._sd, key)
 

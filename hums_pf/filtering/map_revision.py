@@ -10,12 +10,13 @@ _MOST_KNOTS = 128  # bounds the memory and the work, however many gauge readings
 # within a factor of 4/3 of what it was.
 _RAMP = 4.0
 # The prior sd of the relative error of a wrong map's slope, and the most that is allowed for.
-_SLOPE_SD = 0.5
+WRONG_SLOPE_SD = 0.5
 
 
 def possible_map_error(particle_filter: ParticleFilter) -> float:
     """The sd of the error of a wrong h at the tracked damage, in the unit of damage."""
-    return _SLOPE_SD * max(particle_filter.damage()[0] - particle_filter.model.scope.start, 0.0)
+    grown = particle_filter.damage()[0] - particle_filter.model.scope.start
+    return WRONG_SLOPE_SD * max(grown, 0.0)
 
 
 def align_map(
@@ -61,7 +62,8 @@ def _slope_error(particle_filter: ParticleFilter, damage: float) -> float:
     excess = math.sqrt(max(error * error - variance, 0.0))
     grown = max(damage - particle_filter.model.scope.start, 0.0)
     # Ridge regression, since little growth says little about a slope.
-    return min(excess * grown / (grown * grown + variance / (_SLOPE_SD * _SLOPE_SD)), _SLOPE_SD)
+    ridge = variance / (WRONG_SLOPE_SD * WRONG_SLOPE_SD)
+    return min(excess * grown / (grown * grown + ridge), WRONG_SLOPE_SD)
 
 
 def warp_map(

@@ -9,6 +9,7 @@ _STUCK, _FAILED, _FELL, _FLAT, _STEP = (
     FLAG_BITS[name]
     for name in ("stuck", "sensor_failed", "damage_fell", "flat_readings", "unconfirmed_step")
 )
+_HIDDEN = FLAG_BITS["hidden_growth"]
 
 
 def sensor_flags(evidence: Evidence, fallback: Fallback) -> int:
@@ -19,6 +20,8 @@ def sensor_flags(evidence: Evidence, fallback: Fallback) -> int:
         flags |= _FAILED
     if evidence.pace.flat:
         flags |= _FLAT
+    if evidence.excess.hidden:
+        flags |= _HIDDEN
     if levels.dropped:
         flags |= _FELL
     if fallback.step:

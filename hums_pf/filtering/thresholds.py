@@ -55,3 +55,12 @@ GAUGE_REOPENED_GROWTH_SD = 0.5
 # No map is out by this many scales: features like that came from a failed sensor, and a gauge
 # reading this far past the hazard is in another unit.
 MOST_MAP_ERROR_SCALES = 3.0
+
+# The gauge's summed misses show more growth than was tracked beyond this many sigmas: the 97.7 %
+# quantile of a normal distribution. Of a sensor that is suspect already, the 84 % quantile does.
+EXCESS_TO_FLAG_SIGMAS = 2.0
+EXCESS_TO_CONFIRM_SIGMAS = 1.0
+# The sum forgets a miss over this share of a life. A coarse gauge takes longer: as long as a sensor
+# that hides this share of the growth needs to be surely out.
+EXCESS_WINDOW_LIVES = 0.1
+LEAST_HIDDEN_SHARE = 0.25

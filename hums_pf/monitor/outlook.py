@@ -83,14 +83,13 @@ class Outlook:
         assumed = latch.load_factor
         return factor > assumed * _LOAD_CHANGE or assumed > factor * _LOAD_CHANGE
 
-    def update_alert(self) -> None:
+    def update_alert(self, *, may_fall: bool) -> None:
         calibration = self._calibration
         settings = calibration.prognosis
         latch = self.latch
         load = self.future_load()
         h = self._filter.map
         rul_lo = self.rul_samples(0, load).quantile(0.5 * (1 - settings.level))
-        may_fall = not self.sensor_suspect
         wait, share = latch.update(calibration.alert, rul_lo, settings.horizon, may_fall)
         tracked = h.direction * h.feature_of(self._filter.damage()[0])
         level = self._evidence.levels.level

@@ -33,6 +33,7 @@ TABLES = {
         "damage age usage before unmatched surprising held held_against witnesses given given_age "
         "given_row"
     ),
+    "excess": _under_own_names("total variance grown hidden trusted_usage of_old_sensor"),
     "sensor": _under_own_names("replaced level_unknown gain_unknown"),
     "explanations": _under_own_names("doubt"),
 }

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from hums_pf.calibration.loading import Calibration
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.filtering.correction_loop import CorrectionLoop
-from hums_pf.filtering.evidence import Evidence
+from hums_pf.filtering.evidence import Evidence, GaugeExcess
 from hums_pf.filtering.fallback import Fallback
 from hums_pf.filtering.gauge import GaugeScreen
+from hums_pf.filtering.hidden_growth import HiddenGrowth
 from hums_pf.filtering.particle_filter import ParticleFilter
 from hums_pf.filtering.screening import ReadingScreen
 from hums_pf.filtering.standing import doubt_flags, sensor_flags
@@ -36,6 +37,7 @@ _BAD_GAUGE = FLAG_BITS["bad_gauge"]
 _UNKNOWN_REGIME = FLAG_BITS["unknown_regime"]
 _SET_ASIDE = _OUTLIER | FLAG_BITS["stuck"]
 _CLOUD_MOVED = _JUMP | _DRIFT | _GAUGE | _REPAIRED
+_WEAK_SENSOR = FLAG_BITS["flat_readings"] | FLAG_BITS["hidden_growth"]
 _GAP_SHARE = 0.1  # of the horizon
 
 
@@ -61,19 +63,22 @@ class Tracker:
         self._load_average = LoadAverage()
         limits = self._calibration.columns_stuck_after
         self._stuck_columns = StuckColumns(self._calibration.feature_columns, limits)
-        self._forget_damage()
+        self._forget_damage(GaugeExcess())
 
-    def _forget_damage(self) -> None:
+    def _forget_damage(self, excess: GaugeExcess) -> None:
         calibration = self._calibration
         self._front_end = calibration.front_end.start() if calibration.front_end else None
         self._fallback.drop()
-        self._evidence = Evidence()
+        self._evidence = Evidence(excess=excess)
         self.outlook.start(self._position, self._evidence, self._load_average)
         parts = (self._filter, self._fallback, self._evidence)
         self._screen = ReadingScreen(calibration, *parts)
         least, most = map(calibration.measurement.feature_at, self._screen.possible)
         self._possible = (least, most)
-        self._gauge = GaugeScreen(calibration.measurement, *parts, self._screen.forget_doubts)
+        self._hidden_growth = HiddenGrowth(calibration, self._filter, self._evidence)
+        self._gauge = GaugeScreen(
+            calibration.measurement, *parts, self._hidden_growth, self._screen.forget_doubts
+        )
 
     def take_row(
         self,
@@ -99,6 +104,7 @@ class Tracker:
 
         if event == "sensor":
             self._evidence.sensor.replace()
+            self._hidden_growth.replace_sensor(key)
             if self._experience:
                 self._experience.set_aside()
         elif event == "repair":
@@ -139,14 +145,23 @@ class Tracker:
         # A row of its own adds to its cycle's flags, but a gauge reading replaces the last one's.
         kept = 0 if is_new_cycle else position.flags & ~(_BAD_GAUGE if flags & _GAUGE else 0)
         position.flags = flags | kept
-        suspect = bool(sensor_flags(self._evidence, self._fallback))
+        self._alert(flags)
+
+    def _alert(self, flags: int) -> None:
+        position = self._position
+        doubts = sensor_flags(self._evidence, self._fallback)
+        suspect = bool(doubts)
+        if not suspect:
+            self._evidence.excess.trust(self._evidence.clock.usage)
         if suspect != position.suspect:
             position.suspect = suspect
             flags |= _CLOUD_MOVED
             if not suspect:
                 self.outlook.latch.release()
         if (flags & _CLOUD_MOVED or self.outlook.alert_is_due()) and not self.waiting:
-            self.outlook.update_alert()
+            if flags & _GAUGE:  # a weak sensor has hidden nothing since
+                doubts &= ~_WEAK_SENSOR
+            self.outlook.update_alert(may_fall=not doubts)
 
     def _predict(self, cycle: float, load: float, logged: bool, key: int) -> int:
         """Grow every particle to this cycle. Returns the flags."""
@@ -234,7 +249,7 @@ class Tracker:
         """Start the damage afresh from the prior. The map h and the sensor stay as they are."""
         replaced = self._evidence.sensor.replaced
         self._filter.start(key)
-        self._forget_damage()
+        self._forget_damage(self._evidence.excess.after_repair())
         if replaced:
             self._evidence.sensor.replace()
         if self._loop:

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tools.validation.faults import FAULTS, PARTS, score
+from tools.validation.faults import FAULTS, PARTS, gain, score
+from tools.validation.remedies import MAINTAINERS
 
 LIVES = 8
 # A gauge that shows more damage wins until it is read again, and a change of pace takes some
@@ -23,3 +24,13 @@ def test_no_fault_gives_a_confident_wrong_answer(part, fault):
         assert scores.good >= 0.7
     if fault.startswith(TRUST_STAYS_AWAY):
         assert scores.good <= 0.1
+
+
+@pytest.mark.parametrize("maintainer", MAINTAINERS)
+@pytest.mark.parametrize("gain_left", [0.7, 0.0])
+@pytest.mark.parametrize("part", PARTS)
+def test_no_remedy_for_a_weak_sensor_gives_a_confident_wrong_answer(part, gain_left, maintainer):
+    scores = score(part, gain(gain_left), LIVES, particles=300, maintain=MAINTAINERS[maintainer])
+    assert scores.missed == 0
+    assert scores.silent <= 0.02
+    assert scores.held >= 0.8

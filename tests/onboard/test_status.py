@@ -77,6 +77,13 @@ def test_trust_and_a_due_inspection_go_on_the_wire(aircraft):
     assert aircraft.status()["trust"] == "unreliable"
 
 
+def test_the_highest_flag_of_an_estimate_goes_on_the_wire(aircraft):
+    aircraft.power_on()
+    aircraft.board.send([*sound(1, 8), Reading(9.0, None, gauge=3.0)])
+    assert "hidden_growth" in aircraft.history()[-1]["flags"]
+    assert aircraft.board.ask().flags >> 31 == 1
+
+
 def test_the_manual_gives_every_flag_its_bit():
     manual = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
     listed = manual.partition("The bits of the")[2].partition("\n\n")[0]

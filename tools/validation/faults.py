@@ -2,7 +2,7 @@
 that were fitted to sound units. The truth is a closed form in plain NumPy."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass, field
 from functools import cache
 from pathlib import Path
@@ -16,7 +16,7 @@ from hums_pf.support.arrays import Floats
 from tools.validation.markdown import print_header, print_row
 
 _TRAINING_UNITS = 16
-_LIVES = 50
+LIVES = 50
 _FORECASTS = 10
 LATE = 0.8  # a forecast is badly late if the truth is under this share of its lower bound
 
@@ -195,7 +195,14 @@ class Scores:
     false: float  # a warning with good trust, while over 4 times its limit was left
 
 
-def score(name: str, fault: Fault, lives: int, particles: int | None = None) -> Scores:
+def score(
+    name: str,
+    fault: Fault,
+    lives: int,
+    particles: int | None = None,
+    maintain: Callable[[Life, Monitor, int], None] = lambda life, monitor, row: None,
+) -> Scores:
+    """`maintain` may add gauge readings and events to the life, before each row is read."""
     calibration = fitted(name)
     forecasts = []
     endings = []
@@ -206,6 +213,7 @@ def score(name: str, fault: Fault, lives: int, particles: int | None = None) -> 
         monitor = Monitor(calibration, seed, particles)
         false = False
         for row in range(last + 1):
+            maintain(life, monitor, row)
             life.read(monitor, row)
             if row in scored:
                 estimate = monitor.forecast()
@@ -223,9 +231,17 @@ def score(name: str, fault: Fault, lives: int, particles: int | None = None) -> 
     return Scores(*np.mean(forecasts, axis=0).tolist(), *np.mean(endings, axis=0).tolist())
 
 
+def start_table(*headings: str) -> None:
+    print(f"Simulated, {LIVES} lives each. Each cell, in %: {' / '.join(PARTS)}.\n")
+    print_header(*headings, "Held", "Silent", "Good", "Missed", "False")
+
+
+def cells(by_part: Iterable[Scores]) -> list[str]:
+    pairs = zip(*map(astuple, by_part), strict=True)
+    return [" / ".join(f"{100 * share:.0f}" for share in pair) for pair in pairs]
+
+
 def run(data: Path) -> None:
-    print(f"Simulated, {_LIVES} lives each. Each cell, in %: {' / '.join(PARTS)}.\n")
-    print_header("Fault", "Held", "Silent", "Good", "Missed", "False")
+    start_table("Fault")
     for label, fault in FAULTS.items():
-        scores = zip(*(astuple(score(name, fault, _LIVES)) for name in PARTS), strict=True)
-        print_row(label, *(" / ".join(f"{100 * share:.0f}" for share in pair) for pair in scores))
+        print_row(label, *cells(score(name, fault, LIVES) for name in PARTS))

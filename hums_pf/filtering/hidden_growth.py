@@ -1,0 +1,79 @@
+"""Whether the gauge finds more growth than was tracked.
+
+A gauge reading corrects the damage, but a sensor that has lost gain goes on hiding growth, and the
+pace learnt from it stays too slow. The gauge's misses are therefore summed over a window, and the
+sum is tested against its sd.
+"""
+
+import math
+
+from hums_pf.calibration.loading import Calibration
+from hums_pf.filtering import thresholds
+from hums_pf.filtering.evidence import Evidence
+from hums_pf.filtering.particle_filter import ParticleFilter
+from hums_pf.kernels import keys
+
+
+class HiddenGrowth:
+    def __init__(
+        self, calibration: Calibration, particle_filter: ParticleFilter, evidence: Evidence
+    ) -> None:
+        self._filter = particle_filter
+        self._evidence = evidence
+        self._gauge_sd = calibration.measurement.gauge_sd
+        self._settling = thresholds.SETTLING_LIVES * calibration.pace.life
+        hidden_per_life = thresholds.LEAST_HIDDEN_SHARE * calibration.model.scope.scale
+        lives_to_show = thresholds.SURE_SIGMAS * self._gauge_sd / hidden_per_life
+        lives = max(lives_to_show, thresholds.EXCESS_WINDOW_LIVES)
+        self._window = lives * calibration.life_usage
+        # A sensor has hidden growth for a while before it is suspected, which a fine gauge can see.
+        self._least_wait = (lives - thresholds.EXCESS_WINDOW_LIVES) * calibration.life_usage
+
+    def judge(self, miss: float, spread: float, grown: float, *, surprising: bool) -> None:
+        """Take an accepted gauge reading: `miss` above a cloud with this sd, `grown` above the
+        reading before it."""
+        evidence = self._evidence
+        excess = evidence.excess
+        clock = evidence.clock
+        if excess.of_old_sensor:
+            excess.forget()
+            evidence.pace.explain_flat()
+            return
+        if clock.usage:  # before any growth, a miss is the prior's or the map's
+            self._add(miss, spread, grown)
+            if evidence.features_since_gauge or self._is_suspected:
+                excess.conclude(hidden=self._exceeds)
+            elif self._exceeds and not surprising:  # that may be a slip, and has a flag of its own
+                evidence.pace.speed_up(clock.age + self._settling, ungrown=False)
+        if clock.usage - excess.trusted_usage >= self._least_wait:
+            evidence.pace.explain_flat()
+
+    def replace_sensor(self, key: int) -> None:
+        """Drop the pace that a suspect sensor gave, or the new one's unknown gain would keep it."""
+        evidence = self._evidence
+        if self._is_suspected:
+            self._filter.widen(0.0, thresholds.REOPENED_GROWTH_SD, key + keys.WIDEN)
+            self._filter.set_pace(max(evidence.pace.pace, 1.0))
+            evidence.pace.expire()
+        if evidence.excess.hidden and evidence.features_since_gauge:
+            evidence.pace.slow_down(stalled=False)  # the damage is in doubt until a gauge is read
+        evidence.excess.forget(of_old_sensor=evidence.pace.flat)
+
+    def _add(self, miss: float, spread: float, grown: float) -> None:
+        evidence = self._evidence
+        # An earlier reading's error lives on in the h that it revised.
+        gauge_variance = self._gauge_sd * self._gauge_sd * (1 + self._filter.map_is_revised)
+        kept = max(1.0 - (evidence.clock.usage - evidence.gauge.usage) / self._window, 0.0)
+        evidence.excess.add(miss, spread * spread + gauge_variance, grown, kept)
+
+    @property
+    def _exceeds(self) -> bool:
+        excess = self._evidence.excess
+        sigmas = thresholds.EXCESS_TO_FLAG_SIGMAS
+        if self._is_suspected:
+            sigmas = thresholds.EXCESS_TO_CONFIRM_SIGMAS
+        return excess.total > sigmas * math.sqrt(excess.variance)
+
+    @property
+    def _is_suspected(self) -> bool:
+        return self._evidence.excess.hidden or self._evidence.pace.flat
