@@ -71,6 +71,11 @@ class DisputedRun:
     def long_enough(self) -> bool:
         return len(self.residuals) >= thresholds.DISPUTED_TO_ACT
 
+    @property
+    def leans_up(self) -> bool:
+        """Whether the readings show more damage than the cloud."""
+        return bool(self.residuals) and self.median() > 0
+
     def median(self) -> float:
         """One spike among the readings must not set the size of a step."""
         return sorted(self.residuals)[len(self.residuals) // 2]

@@ -41,10 +41,7 @@ class HiddenGrowth:
             return
         if clock.usage:  # before any growth, a miss is the prior's or the map's
             self._add(miss, spread, grown)
-            if evidence.features_since_gauge or self._is_suspected:
-                excess.conclude(hidden=self._exceeds)
-            elif self._exceeds and not surprising:  # that may be a slip, and has a flag of its own
-                evidence.pace.speed_up(clock.age + self._settling, ungrown=False)
+            self._conclude(surprising)
         if clock.usage - excess.trusted_usage >= self._least_wait:
             evidence.pace.explain_flat()
 
@@ -65,6 +62,17 @@ class HiddenGrowth:
         gauge_variance = self._gauge_sd * self._gauge_sd * (1 + self._filter.map_is_revised)
         kept = max(1.0 - (evidence.clock.usage - evidence.gauge.usage) / self._window, 0.0)
         evidence.excess.add(miss, spread * spread + gauge_variance, grown, kept)
+
+    def _conclude(self, surprising: bool) -> None:
+        evidence = self._evidence
+        features_agree = evidence.disputed.leans_up
+        if self._is_suspected or (evidence.features_since_gauge and not features_agree):
+            evidence.excess.conclude(hidden=self._exceeds)
+            return
+        if self._exceeds and not surprising:  # that may be a slip, and has a flag of its own
+            evidence.pace.speed_up(evidence.clock.age + self._settling, ungrown=False)
+        if features_agree:  # the cloud lagged, and the sensor hid nothing
+            evidence.excess.forget()
 
     @property
     def _exceeds(self) -> bool:

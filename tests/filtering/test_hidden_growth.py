@@ -145,6 +145,16 @@ def test_a_mended_slip_of_the_gauge_leaves_no_flag(features):
     assert enter(monitor, gauge=TRUTH[MID] + 0.01).trust == "good"
 
 
+@pytest.mark.parametrize("jump", [0.4, 1.5])
+def test_a_jump_that_the_features_show_too_blames_no_sensor(jump):
+    truth = TRUTH + jump * (np.arange(TRUTH.size) >= MID)
+    monitor = Monitor(part(), particles=500)
+    follow(monitor, truth, 0, MID + 1)
+    assert "hidden_growth" not in enter(monitor, gauge=truth[MID]).flags
+    follow(monitor, truth, MID + 1, MID + 4)
+    assert "hidden_growth" not in enter(monitor, gauge=truth[MID + 3]).flags
+
+
 def test_a_gauge_reading_before_any_growth_blames_no_sensor():
     monitor = Monitor(part(), particles=500)
     monitor.observe(0, 1.0, gauge=1.3)
