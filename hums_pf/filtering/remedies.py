@@ -48,7 +48,7 @@ class Remedies:
         if map_is_wrong and not fell and self.is_credible(typical):
             align_map(self._filter, typical, 0.0, gauge.damage)
             return _JUMP
-        if rival is Rival.STEP and (fell or run.median() > 0):
+        if rival is Rival.STEP and (fell or run.leans_up):
             return self._take_step(typical, undisputed, key)
         return self._change_pace(rival, self._filter.damage_between(reading, mean), key)
 

@@ -195,14 +195,21 @@ class Scores:
     false: float  # a warning with good trust, while over 4 times its limit was left
 
 
+# Called before each row is read. It may add gauge readings and events to the life.
+Maintainer = Callable[[Life, Monitor, int], None]
+
+
+def do_nothing(life: Life, monitor: Monitor, row: int) -> None:
+    pass
+
+
 def score(
     name: str,
     fault: Fault,
     lives: int,
     particles: int | None = None,
-    maintain: Callable[[Life, Monitor, int], None] = lambda life, monitor, row: None,
+    maintain: Maintainer = do_nothing,
 ) -> Scores:
-    """`maintain` may add gauge readings and events to the life, before each row is read."""
     calibration = fitted(name)
     forecasts = []
     endings = []

@@ -1,13 +1,23 @@
 """The simulated lives of `faults`, with a maintainer who reads a gauge or fits a new sensor."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hums_pf import Monitor
-from tools.validation.faults import LIVES, PARTS, Fault, Life, cells, gain, score, start_table
+from tools.validation.faults import (
+    LIVES,
+    PARTS,
+    Fault,
+    Life,
+    Maintainer,
+    cells,
+    do_nothing,
+    gain,
+    score,
+    start_table,
+)
 from tools.validation.markdown import print_row
 
 _ROUTINE_CYCLES = 100  # a tenth of a typical life
@@ -16,10 +26,6 @@ _ROUTINE_CYCLES = 100  # a tenth of a typical life
 def _read_gauge(life: Life, monitor: Monitor, row: int) -> None:
     draw = np.random.default_rng([monitor.seed, row])
     life.gauge[row] = draw.normal(life.damage[row], monitor.calibration.measurement.gauge_sd)
-
-
-def nothing(life: Life, monitor: Monitor, row: int) -> None:
-    pass
 
 
 def gauge_when_told(life: Life, monitor: Monitor, row: int) -> None:
@@ -42,22 +48,21 @@ def gauge_then_replace(life: Life, monitor: Monitor, row: int) -> None:
         _read_gauge(life, monitor, row)
 
 
-_Maintainer = Callable[[Life, Monitor, int], None]
-MAINTAINERS: dict[str, _Maintainer] = {
-    "does nothing": nothing,
+MAINTAINERS: dict[str, Maintainer] = {
+    "does nothing": do_nothing,
     "gauges once, when told to": gauge_when_told,
     "does so, and fits a new sensor a tenth of a life later": gauge_then_replace,
     "gauges every tenth of a life": gauge_routinely,
 }
-_CASES: tuple[tuple[str, Fault, tuple[_Maintainer, ...]], ...] = (
+_CASES: tuple[tuple[str, Fault, tuple[Maintainer, ...]], ...] = (
     ("none", Fault(at_wear=0.0), (gauge_routinely,)),
     ("sensor loses 30 % of its gain", gain(0.7), tuple(MAINTAINERS.values())),
     ("sensor saturates", gain(0.0), (gauge_then_replace, gauge_routinely)),
-    ("growth halves", Fault(pace=0.5), (nothing, gauge_routinely)),
+    ("growth halves", Fault(pace=0.5), (do_nothing, gauge_routinely)),
     (
         "growth doubles, and sensor loses half its gain",
         replace(gain(0.5), pace=2.0),
-        (nothing, gauge_routinely),
+        (do_nothing, gauge_routinely),
     ),
 )
 
