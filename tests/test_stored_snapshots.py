@@ -63,5 +63,13 @@ def test_a_stored_doubt_of_the_map_still_widens_the_interval():
     assert estimate.damage_hi - estimate.damage_lo == pytest.approx(width, rel=0.1)
 
 
+def test_a_stored_fall_before_a_repair_is_still_judged_by_the_next_reading():
+    sample = Path(__file__).parent / "stored/format-6/snapshots/repaired.snapshot"
+    monitor = Monitor(load_calibration(sample.with_suffix(".toml")), seed=3, particles=32)
+    monitor.restore(sample.read_bytes())
+    monitor.observe(monitor.cycle + 1, -1.0)  # a new part reads 1
+    assert monitor.forecast().damage == pytest.approx(1.0, abs=0.1)
+
+
 def test_the_format_now_written_has_a_sample():
     assert f"format-{snapshot.FORMAT}" in {sample.parents[1].name for sample in SAMPLES}

@@ -301,9 +301,11 @@ class SensorChange:
     replaced: bool = False  # by the maintainer's word, so that the change outlasts a repair
     level_unknown: bool = False  # the next reading shows the sensor's level, and not the damage
     gain_unknown: bool = False
+    likely_gain: float = 1.0  # as an earlier life found it
 
     def replace(self) -> None:
         self.replaced = True
+        self.likely_gain = 1.0
         self.relearn(gain=True)
 
     def relearn(self, *, gain: bool) -> None:
@@ -316,6 +318,32 @@ class SensorChange:
 
 
 @dataclass(slots=True)
+class EarlierDoubts:
+    """What made the sensor suspect before the last repair, and has not been settled since."""
+
+    flat: bool = False
+    stepped_up: bool = False
+    fell_to: float = -math.inf  # the level at the repair, if the readings had fallen before it
+    hides_onset: bool = False  # that fall was the sensor's, which an onset rule cannot allow for
+
+    def explain_flat(self) -> None:
+        self.flat = False
+
+    def explain_fall(self, *, hides_onset: bool) -> None:
+        self.fell_to = -math.inf
+        self.hides_onset |= hides_onset
+
+    def gauge_after_onset(self) -> None:
+        self.hides_onset = False
+
+    def forget(self) -> None:
+        self.flat = False
+        self.stepped_up = False
+        self.fell_to = -math.inf
+        self.hides_onset = False
+
+
+@dataclass(slots=True)
 class Evidence:
     clock: LifeClock = field(default_factory=LifeClock)
     stuck: StuckRun = field(default_factory=StuckRun)
@@ -325,6 +353,11 @@ class Evidence:
     gauge: GaugeHistory = field(default_factory=GaugeHistory)
     excess: GaugeExcess = field(default_factory=GaugeExcess)
     sensor: SensorChange = field(default_factory=SensorChange)
+    earlier: EarlierDoubts = field(default_factory=EarlierDoubts)
+
+    @property
+    def sensor_seems_weak(self) -> bool:
+        return self.pace.flat or self.earlier.flat or self.excess.hidden
 
     @property
     def features_since_gauge(self) -> bool:

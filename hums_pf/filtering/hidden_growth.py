@@ -44,17 +44,22 @@ class HiddenGrowth:
             self._conclude(surprising)
         if clock.usage - excess.trusted_usage >= self._least_wait:
             evidence.pace.explain_flat()
+        # A sensor that has read too high since a repair may still have too little gain.
+        read_high = excess.total < -thresholds.SURE_SIGMAS * math.sqrt(excess.variance)
+        if clock.usage >= self._window and not read_high:
+            evidence.earlier.explain_flat()
 
     def replace_sensor(self, key: int) -> None:
         """Drop the pace that a suspect sensor gave, or the new one's unknown gain would keep it."""
         evidence = self._evidence
-        if self._is_suspected:
+        if evidence.sensor_seems_weak and evidence.levels.accepted:
             self._filter.widen(0.0, thresholds.REOPENED_GROWTH_SD, key + keys.WIDEN)
             self._filter.set_pace(max(evidence.pace.pace, 1.0))
             evidence.pace.expire()
-        if evidence.excess.hidden and evidence.features_since_gauge:
+        if evidence.sensor_seems_weak and evidence.features_since_gauge:
             evidence.pace.slow_down(stalled=False)  # the damage is in doubt until a gauge is read
         evidence.excess.forget(of_old_sensor=evidence.pace.flat)
+        evidence.earlier.forget()
 
     def _add(self, miss: float, spread: float, grown: float) -> None:
         evidence = self._evidence
@@ -66,7 +71,7 @@ class HiddenGrowth:
     def _conclude(self, surprising: bool) -> None:
         evidence = self._evidence
         features_agree = evidence.disputed.leans_up
-        if self._is_suspected or (evidence.features_since_gauge and not features_agree):
+        if evidence.sensor_seems_weak or (evidence.features_since_gauge and not features_agree):
             evidence.excess.conclude(hidden=self._exceeds)
             return
         if self._exceeds and not surprising:  # that may be a slip, and has a flag of its own
@@ -78,10 +83,6 @@ class HiddenGrowth:
     def _exceeds(self) -> bool:
         excess = self._evidence.excess
         sigmas = thresholds.EXCESS_TO_FLAG_SIGMAS
-        if self._is_suspected:
+        if self._evidence.sensor_seems_weak:
             sigmas = thresholds.EXCESS_TO_CONFIRM_SIGMAS
         return excess.total > sigmas * math.sqrt(excess.variance)
-
-    @property
-    def _is_suspected(self) -> bool:
-        return self._evidence.excess.hidden or self._evidence.pace.flat

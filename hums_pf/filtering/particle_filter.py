@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hums_pf.calibration.loading import Calibration
 from hums_pf.calibration.settings import Prior
+from hums_pf.filtering import thresholds
 from hums_pf.kernels import keys
 from hums_pf.kernels.draws import add_normal
 from hums_pf.kernels.jit import Doubles
@@ -120,9 +121,9 @@ class ParticleFilter:
             self.dynamics.reopen_growth(state, growth_sd, key + keys.WIDEN_GROWTH)
         self._confine(state)
 
-    def rebase(self, reading: float, key: int, *, gain_unknown: bool) -> None:
+    def rebase(self, reading: float, key: int, *, gain_unknown: bool, gain: float = 1.0) -> None:
         """Take the reading as the level of a changed sensor, and keep the damage."""
-        self.sensor.rebase(reading, key + keys.REBASE, gain_unknown=gain_unknown)
+        self.sensor.rebase(reading, key + keys.REBASE, gain_unknown=gain_unknown, gain=gain)
 
     def set_pace(self, pace: float) -> None:
         """Move the mean growth factor to `pace` times its prior mean, if the model has one."""
@@ -158,6 +159,11 @@ class ParticleFilter:
     def damage(self) -> tuple[float, float]:
         """The mean and sd."""
         return self.cloud.moments(self.cloud.state[0])
+
+    def has_grown(self) -> bool:
+        """If not, the part may have had no crack yet."""
+        scope = self.model.scope
+        return self.damage()[0] - scope.start >= thresholds.UNGROWN_SCALES * scope.scale
 
     def level(self) -> tuple[float, float]:
         """The mean and sd of the noiseless reading."""

@@ -92,11 +92,9 @@ class Remedies:
         return _DRIFT
 
     def _resume_growth(self) -> None:
-        scope = self._model.scope
-        grown = self._filter.damage()[0] - scope.start
         self._evidence.pace.speed_up(
             self._evidence.clock.age + thresholds.SETTLING_LIVES * self._life,
-            ungrown=grown < thresholds.UNGROWN_SCALES * scope.scale,
+            ungrown=not self._filter.has_grown(),
         )
 
     def _widen(self, damage_sd: float, key: int) -> None:
@@ -104,10 +102,12 @@ class Remedies:
 
     def follow_first(self, reading: float, mean: float, key: int) -> int:
         """A log may begin in mid-life. One that begins far below the prior is a sensor's fault
-        as likely as not, and stays flagged."""
+        as likely as not, and stays flagged. So does one far above it, from a sensor in doubt."""
+        evidence = self._evidence
         step = self._direction * (reading - mean)
-        self._evidence.pace.mark()
-        self._fallback.keep(step, on_trial=step > 0)
+        in_doubt = evidence.earlier.stepped_up or evidence.sensor_seems_weak
+        evidence.pace.mark()
+        self._fallback.keep(step, on_trial=step > 0 and not in_doubt)
         self._filter.widen(self._filter.damage_between(reading, mean), 0.0, key + keys.WIDEN)
         return _JUMP
 
@@ -119,8 +119,9 @@ class Remedies:
             self.undo_step()
         elif fallback.stepped_down:  # the damage was kept, and the faulty sensor is gone
             fallback.drop()
-        self._filter.rebase(reading, key, gain_unknown=evidence.sensor.gain_unknown)
-        evidence.sensor.learnt()
+        change = evidence.sensor
+        self._filter.rebase(reading, key, gain_unknown=change.gain_unknown, gain=change.likely_gain)
+        change.learnt()
         evidence.levels.forget_peak()
         level = self._direction * reading
         evidence.levels.accept(level, level, math.inf, math.inf, evidence.clock)

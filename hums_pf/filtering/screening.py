@@ -81,6 +81,8 @@ class ReadingScreen:
         """Before an onset nothing is weighed, but an error code still gets the `outlier` flag."""
         if self._is_possible(reading):
             self._evidence.levels.pass_over()
+            if self._evidence.earlier.fell_to > -math.inf:
+                self._judge_earlier_fall(reading, healthy=True)
             return 0
         self._evidence.levels.reject()
         return _OUTLIER
@@ -101,6 +103,8 @@ class ReadingScreen:
         if abs(residual) > self._impossible and not self._is_possible(reading):
             evidence.levels.reject()
             return flags | _OUTLIER, reading, None
+        if evidence.earlier.fell_to > -math.inf:
+            self._judge_earlier_fall(reading, healthy=False)
         if evidence.sensor.level_unknown:
             self._remedies.learn_sensor(reading, residual, key)
             self.forget_doubts()
@@ -128,6 +132,20 @@ class ReadingScreen:
                 flags |= self._remedies.act(rival, undisputed, mean, reading, key)
                 return self._judge_afresh(flags, reading)
         return self._conclude(flags, reading, expectation, outlier)
+
+    def _judge_earlier_fall(self, reading: float, *, healthy: bool) -> None:
+        """A fall of the readings before a repair was that repair, logged late, unless they now
+        fall again or lie below a new part's."""
+        evidence = self._evidence
+        _, new_part, spread, sd = self._filter.expect(reading)
+        level = self._direction * reading
+        lowest = evidence.earlier.fell_to - thresholds.SURE_SIGMAS * math.sqrt(2.0) * sd
+        if not healthy:  # the prior says nothing of the readings before an onset
+            margin = thresholds.SURE_SIGMAS * math.sqrt(spread * spread + sd * sd)
+            lowest = max(lowest, self._direction * new_part - margin)
+        if level < lowest:
+            evidence.sensor.relearn(gain=True)
+        evidence.earlier.explain_fall(hides_onset=healthy and level < lowest)
 
     def _dispute(self, reading: float, mean: float, outlier: bool) -> float:
         """Returns the reading that would be expected had none in dispute been weighed."""

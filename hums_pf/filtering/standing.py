@@ -18,11 +18,11 @@ def sensor_flags(evidence: Evidence, fallback: Fallback) -> int:
     flags = _STUCK if evidence.stuck.stuck else 0
     if levels.set_aside >= thresholds.DISPUTED_TO_ACT:
         flags |= _FAILED
-    if evidence.pace.flat:
+    if evidence.pace.flat or evidence.earlier.flat:
         flags |= _FLAT
     if evidence.excess.hidden:
         flags |= _HIDDEN
-    if levels.dropped:
+    if levels.dropped or evidence.earlier.hides_onset:
         flags |= _FELL
     if fallback.step:
         flags |= _FELL * fallback.stepped_down | _STEP * fallback.stepped_up

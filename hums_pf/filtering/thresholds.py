@@ -64,3 +64,7 @@ EXCESS_TO_CONFIRM_SIGMAS = 1.0
 # that hides this share of the growth needs to be surely out.
 EXCESS_WINDOW_LIVES = 0.1
 LEAST_HIDDEN_SHARE = 0.25
+
+# A changed sensor with less gain than this is suspect after a repair: the 1 % quantile of the
+# prior of its gain.
+WEAK_GAIN = 0.5

@@ -34,7 +34,8 @@ TABLES = {
         "given_row"
     ),
     "excess": _under_own_names("total variance grown hidden trusted_usage of_old_sensor"),
-    "sensor": _under_own_names("replaced level_unknown gain_unknown"),
+    "sensor": _under_own_names("replaced level_unknown gain_unknown likely_gain"),
+    "earlier": _under_own_names("flat stepped_up fell_to hides_onset"),
     "explanations": _under_own_names("doubt"),
 }
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from hums_pf.errors import InputError
 from hums_pf.support.formats import check_format
 
-FORMAT = 5
+FORMAT = 6
 _MAGIC = b"HUMSPFMS"
 _PREFIX = struct.Struct("<8sII")
 _CRC = struct.Struct("<I")

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from hums_pf.calibration.loading import Calibration
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.filtering.correction_loop import CorrectionLoop
-from hums_pf.filtering.evidence import Evidence, GaugeExcess
+from hums_pf.filtering.evidence import Evidence
 from hums_pf.filtering.fallback import Fallback
 from hums_pf.filtering.gauge import GaugeScreen
 from hums_pf.filtering.hidden_growth import HiddenGrowth
 from hums_pf.filtering.particle_filter import ParticleFilter
+from hums_pf.filtering.repair import evidence_after_repair
 from hums_pf.filtering.screening import ReadingScreen
 from hums_pf.filtering.standing import doubt_flags, sensor_flags
 from hums_pf.filtering.thresholds import SURE_SIGMAS
@@ -63,13 +64,13 @@ class Tracker:
         self._load_average = LoadAverage()
         limits = self._calibration.columns_stuck_after
         self._stuck_columns = StuckColumns(self._calibration.feature_columns, limits)
-        self._forget_damage(GaugeExcess())
+        self._forget_damage(Evidence())
 
-    def _forget_damage(self, excess: GaugeExcess) -> None:
+    def _forget_damage(self, evidence: Evidence) -> None:
         calibration = self._calibration
         self._front_end = calibration.front_end.start() if calibration.front_end else None
         self._fallback.drop()
-        self._evidence = Evidence(excess=excess)
+        self._evidence = evidence
         self.outlook.start(self._position, self._evidence, self._load_average)
         parts = (self._filter, self._fallback, self._evidence)
         self._screen = ReadingScreen(calibration, *parts)
@@ -244,14 +245,14 @@ class Tracker:
         gauge_sd = self._calibration.measurement.gauge_sd
         if self.waiting and damage > prior.damage + SURE_SIGMAS * (prior.damage_sd + gauge_sd):
             self._end_wait()
+        if not self.waiting:
+            self._evidence.earlier.gauge_after_onset()
 
     def _repair(self, key: int) -> int:
         """Start the damage afresh from the prior. The map h and the sensor stay as they are."""
-        replaced = self._evidence.sensor.replaced
+        evidence = evidence_after_repair(self._evidence, self._filter, self._fallback)
         self._filter.start(key)
-        self._forget_damage(self._evidence.excess.after_repair())
-        if replaced:
-            self._evidence.sensor.replace()
+        self._forget_damage(evidence)
         if self._loop:
             self._loop.forget()
         self._position.began = self._position.cycle or 0.0

@@ -94,10 +94,10 @@ class Sensor:
         self._cloud.use_rows(self._level_row + REBASED_ROWS * rebased)
         self._cloud.sensed_rises = self._own_rises + [self._changed_rise] * rebased
 
-    def rebase(self, reading: float, key: int, *, gain_unknown: bool) -> None:
+    def rebase(self, reading: float, key: int, *, gain_unknown: bool, gain: float = 1.0) -> None:
         """Make every particle expect this reading whatever its damage, which is thereby kept.
 
-        From then on only the rise of the readings counts.
+        From then on only the rise of the readings counts. An unknown gain is drawn around `gain`.
         """
         cloud = self._cloud
         if self.offset_variance:
@@ -111,7 +111,7 @@ class Sensor:
         self.set_rebased(True)
         level = cloud.state[self._level_row]
         if draws_gain:
-            fill_lognormal(cloud.scratch, 1.0, _CHANGED_GAIN_SD, key + keys.SENSOR_GAIN)
+            fill_lognormal(cloud.scratch, gain, _CHANGED_GAIN_SD, key + keys.SENSOR_GAIN)
             cloud.state[self._changed_gain_row] = cloud.scratch
         level.fill(0.0)
         np.subtract(reading, self.predict(cloud.state), out=level)
@@ -163,6 +163,11 @@ class Sensor:
     def gain(self) -> float:
         """How far the predicted reading moves, on average, when h moves by 1."""
         return self._cloud.moments(self._cloud.state[self._gain_row])[0] if self._gain_row else 1.0
+
+    def changed_gain(self) -> float:
+        """The mean of what a change of the sensor has multiplied its gain by."""
+        cloud = self._cloud
+        return cloud.moments(cloud.state[self._changed_gain_row])[0] if self.rebased else 1.0
 
     def fold_gain_into_map(self, start: float, end: float) -> None:
         """Move the mean gain into h, which is what gets saved. The identity gets these knots."""

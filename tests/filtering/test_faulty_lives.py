@@ -2,6 +2,7 @@
 
 import pytest
 
+from tools.validation import repairs
 from tools.validation.faults import FAULTS, PARTS, gain, score
 from tools.validation.remedies import MAINTAINERS
 
@@ -34,3 +35,14 @@ def test_no_remedy_for_a_weak_sensor_gives_a_confident_wrong_answer(part, gain_l
     assert scores.missed == 0
     assert scores.silent <= 0.02
     assert scores.held >= 0.8
+
+
+@pytest.mark.parametrize("maintainer", repairs.MAINTAINERS)
+@pytest.mark.parametrize("sensor", repairs.SENSORS)
+@pytest.mark.parametrize("part", PARTS)
+def test_no_fault_from_before_a_repair_gives_a_confident_wrong_answer(part, sensor, maintainer):
+    case = repairs.SENSORS[sensor]
+    scores = repairs.score(part, case, repairs.MAINTAINERS[maintainer], LIVES, particles=300)
+    assert scores.missed == 0
+    assert scores.silent <= 0.03
+    assert scores.held >= 0.75

@@ -4,50 +4,21 @@ import numpy as np
 import pytest
 
 from hums_pf import Monitor
-from tests.support.models import calibration, noisy
-
-SD = 0.05
-CYCLES = np.arange(0.0, 900.0, 5.0)
-TRUTH = 1 + 0.01 * CYCLES
-MID = 60
-GAUGED = MID + 25  # by when a sensor with half its gain is flagged
-TENTH = 19  # rows in just over a tenth of a life
-
-
-def part(**measurement):
-    tables = {"alpha": {"sd": 0.2}, "process": {"sd": 0.002}}
-    return calibration(**tables, measurement={"sd": SD, "gauge_sd": 0.03} | measurement)
-
-
-def bent(share, first=MID, last=None):
-    """The truth, with this share of its growth between two rows."""
-    return TRUTH - (1 - share) * (np.clip(TRUTH, TRUTH[first], TRUTH[last or -1]) - TRUTH[first])
-
-
-def follow(monitor, levels, first, last):
-    readings = noisy(levels, SD)
-    estimates = []
-    for row in range(first, last):
-        monitor.observe(CYCLES[row], readings[row])
-        estimates.append(monitor.forecast())
-    return estimates
-
-
-def enter(monitor, **keys):
-    monitor.observe(monitor.cycle, None, **keys)
-    return monitor.forecast()
-
-
-def flagged_flat(levels, **measurement):
-    monitor = Monitor(part(**measurement), particles=500)
-    assert "flat_readings" in follow(monitor, levels, 0, GAUGED + 1)[-1].flags
-    return monitor
-
-
-def found_weak(levels):
-    monitor = flagged_flat(levels)
-    assert "hidden_growth" in enter(monitor, gauge=TRUTH[GAUGED]).flags
-    return monitor
+from tests.support.models import noisy
+from tests.support.straight_life import (
+    CYCLES,
+    GAUGED,
+    MID,
+    SD,
+    TENTH,
+    TRUTH,
+    bent,
+    enter,
+    flagged_flat,
+    follow,
+    found_weak,
+    part,
+)
 
 
 def holds(estimate):
@@ -175,12 +146,6 @@ def test_a_new_sensor_and_a_gauge_reading_end_the_doubt_and_the_slow_pace(gauged
     assert not any({"hidden_growth", "flat_readings"} & set(e.flags) for e in estimates)
     assert all(holds(estimate) for estimate in estimates)
     assert estimates[0].rul == pytest.approx(900 - CYCLES[last], rel=0.4)
-
-
-def test_a_repair_does_not_mend_the_sensor():
-    monitor = found_weak(bent(0.5))
-    assert "hidden_growth" in enter(monitor, event="repair").flags
-    assert "hidden_growth" not in enter(monitor, event="sensor").flags
 
 
 def test_a_gauge_reading_takes_back_a_warning_that_came_from_usage_alone():

@@ -61,6 +61,19 @@ def test_a_repair_gives_a_new_life(name):
 
 
 @every_model
+def test_a_sensor_that_read_low_before_a_repair_does_not_set_the_damage_after_it(name):
+    life, monitor, start, rise = a_third_through(name)
+    for row in range(start, start + 8):
+        life.read(monitor, row, life.feature[row] - 2 * rise)
+    repaired_at = monitor.cycle + 1
+    for row in range(8):
+        columns = life.columns(life.feature[row] - 2 * rise)
+        monitor.observe(repaired_at + life.cycle[row], columns, event=None if row else "repair")
+    estimate = sound_forecast(monitor)
+    assert abs(scales(name, estimate.damage, life.monitor(8).forecast().damage)) < 0.08
+
+
+@every_model
 def test_by_usage_alone_few_units_fail_before_their_inspection(name):
     estimate = typical_life(name).monitor(particles=2000).forecast()
     assert 0.5 * estimate.rul_lo <= estimate.inspect_in <= 1.03 * estimate.rul_lo

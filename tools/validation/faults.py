@@ -53,7 +53,7 @@ class Life:
     cycle: Floats
     wear: Floats
     noise: Floats
-    onset: int  # the first row with the fault
+    onset: int  # the first row with the fault, or of the life after a repair
     clean: Floats = field(init=False)
     feature: Floats = field(init=False)
     gauge: Floats = field(init=False)
@@ -72,7 +72,7 @@ class Life:
 
     @property
     def end(self) -> float:
-        return float(np.interp(1.0, self.wear, self.cycle))
+        return float(np.interp(1.0, self.wear[self.onset :], self.cycle[self.onset :]))
 
     def read(self, monitor: Monitor, row: int) -> None:
         values = (self.cycle[row], self.feature[row], self.load[row], self.gauge[row])
@@ -210,11 +210,17 @@ def score(
     particles: int | None = None,
     maintain: Maintainer = do_nothing,
 ) -> Scores:
+    simulated = (simulate(PARTS[name], fault, seed) for seed in range(lives))
+    return score_lives(name, simulated, particles, maintain)
+
+
+def score_lives(
+    name: str, lives: Iterable[Life], particles: int | None, maintain: Maintainer
+) -> Scores:
     calibration = fitted(name)
     forecasts = []
     endings = []
-    for seed in range(lives):
-        life = simulate(PARTS[name], fault, seed)
+    for seed, life in enumerate(lives):
         last = life.cycle.size - 2
         scored = set(np.linspace(life.onset + 4, last, _FORECASTS).round().tolist())
         monitor = Monitor(calibration, seed, particles)

@@ -23,7 +23,7 @@ from tools.validation.markdown import print_row
 _ROUTINE_CYCLES = 100  # a tenth of a typical life
 
 
-def _read_gauge(life: Life, monitor: Monitor, row: int) -> None:
+def read_gauge(life: Life, monitor: Monitor, row: int) -> None:
     draw = np.random.default_rng([monitor.seed, row])
     life.gauge[row] = draw.normal(life.damage[row], monitor.calibration.measurement.gauge_sd)
 
@@ -31,12 +31,12 @@ def _read_gauge(life: Life, monitor: Monitor, row: int) -> None:
 def gauge_when_told(life: Life, monitor: Monitor, row: int) -> None:
     never_gauged = np.isnan(life.gauge).all()
     if row and never_gauged and "flat_readings" in monitor.forecast().flags:
-        _read_gauge(life, monitor, row)
+        read_gauge(life, monitor, row)
 
 
 def gauge_routinely(life: Life, monitor: Monitor, row: int) -> None:
     if row and life.cycle[row] % _ROUTINE_CYCLES < life.part.spacing:
-        _read_gauge(life, monitor, row)
+        read_gauge(life, monitor, row)
 
 
 def gauge_then_replace(life: Life, monitor: Monitor, row: int) -> None:
@@ -45,7 +45,7 @@ def gauge_then_replace(life: Life, monitor: Monitor, row: int) -> None:
     if gauged.size == 1 and life.cycle[row] >= gauged[0] + _ROUTINE_CYCLES:
         life.feature[row:] = life.clean[row:] + life.noise[row:]
         life.events[row] = "sensor"
-        _read_gauge(life, monitor, row)
+        read_gauge(life, monitor, row)
 
 
 MAINTAINERS: dict[str, Maintainer] = {
