@@ -72,7 +72,7 @@ class HiddenGrowth:
         evidence = self._evidence
         features_agree = evidence.disputed.leans_up
         if evidence.sensor_seems_weak or (evidence.features_since_gauge and not features_agree):
-            evidence.excess.conclude(hidden=self._exceeds)
+            evidence.excess.conclude(hidden=self._exceeds or self._filter.has_lost_gain())
             return
         if self._exceeds and not surprising:  # that may be a slip, and has a flag of its own
             evidence.pace.speed_up(evidence.clock.age + self._settling, ungrown=False)

@@ -165,6 +165,10 @@ class ParticleFilter:
         scope = self.model.scope
         return self.damage()[0] - scope.start >= thresholds.UNGROWN_SCALES * scope.scale
 
+    def has_lost_gain(self) -> bool:
+        """A changed sensor's unknown gain would otherwise explain away even a dead one."""
+        return self.sensor.changed_gain() < thresholds.WEAK_GAIN
+
     def level(self) -> tuple[float, float]:
         """The mean and sd of the noiseless reading."""
         mean, spread = self.cloud.moments(self.sensor.predict(self.cloud.state))

@@ -147,6 +147,8 @@ class Remedies:
             clock.usage + thresholds.RISE_LOOKUP_LIVES * self._life_usage,
             unusual=unusual,
         )
+        if self._filter.has_lost_gain() and not self._evidence.excess.hidden:
+            self._evidence.pace.slow_down(stalled=False)
 
     def is_credible(self, reading: float) -> bool:
         scope = self._model.scope

@@ -29,18 +29,18 @@ def evidence_after_repair(
             # A fast part can pass for a high gain, which would make the next life's forecasts late.
             likely_gain=min(max(gain, thresholds.WEAK_GAIN), 1.0),
         ),
-        earlier=_open_doubts(before, particle_filter, fallback, gain),
+        earlier=_open_doubts(before, particle_filter, fallback),
     )
 
 
 def _open_doubts(
-    before: Evidence, particle_filter: ParticleFilter, fallback: Fallback, gain: float
+    before: Evidence, particle_filter: ParticleFilter, fallback: Fallback
 ) -> EarlierDoubts:
     if not before.levels.accepted:  # this life had no reading, and so settled nothing
         return before.earlier
     flat = before.pace.flat and particle_filter.has_grown() and not before.excess.of_old_sensor
     doubts = EarlierDoubts(
-        flat=flat or before.earlier.flat or gain < thresholds.WEAK_GAIN,
+        flat=flat or before.earlier.flat,
         stepped_up=fallback.stepped_up,
         hides_onset=before.earlier.hides_onset,
     )

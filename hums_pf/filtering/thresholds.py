@@ -65,6 +65,5 @@ EXCESS_TO_CONFIRM_SIGMAS = 1.0
 EXCESS_WINDOW_LIVES = 0.1
 LEAST_HIDDEN_SHARE = 0.25
 
-# A changed sensor with less gain than this is suspect after a repair: the 1 % quantile of the
-# prior of its gain.
+# A changed sensor with less gain than this is suspect: the 1 % quantile of the gain's prior.
 WEAK_GAIN = 0.5

@@ -185,7 +185,9 @@ class Tracker:
         dormant = self._evidence.pace.dormant
         self._filter.advance(age, cycles, factor, key, dormant)
         if self._fallback.active:
-            self._fallback.filter.advance(age, cycles, factor, key + keys.SECOND_CLOUD, dormant)
+            # A stall since the step rests on the very readings that going back would disown.
+            halted = dormant and (self._evidence.pace.flat_before_step or not self._fallback.step)
+            self._fallback.filter.advance(age, cycles, factor, key + keys.SECOND_CLOUD, halted)
         if self._loop:
             self._loop.advance(age, cycles, 0.0 if dormant else factor, key)
         if self._experience:

@@ -167,3 +167,35 @@ def test_the_verdict_survives_a_restart(event):
     assert restarted.forecast() == monitor.forecast()
     assert enter(restarted, gauge=TRUTH[GAUGED + 8]) == enter(monitor, gauge=TRUTH[GAUGED + 8])
     assert restarted.snapshot() == monitor.snapshot()
+
+
+def with_new_sensor(share):
+    """A Monitor that has read a third of a life through a new sensor with this much gain."""
+    monitor = Monitor(part(), particles=500)
+    follow(monitor, TRUTH, 0, MID)
+    enter(monitor, event="sensor")
+    follow(monitor, bent(share), MID, 2 * MID)
+    return monitor
+
+
+@pytest.mark.parametrize(("share", "weak"), [(0.1, True), (0.3, True), (0.75, False)])
+def test_the_unknown_gain_of_a_new_sensor_does_not_excuse_a_nearly_dead_one(share, weak):
+    monitor = with_new_sensor(share)
+    assert ("flat_readings" in monitor.forecast().flags) == weak
+    enter(monitor, gauge=TRUTH[2 * MID - 1])
+    for estimate in follow(monitor, bent(share), 2 * MID, 2 * MID + TENTH):
+        assert {"flat_readings", "hidden_growth"} & set(estimate.flags) == (
+            {"hidden_growth"} if weak else set()
+        )
+
+
+@pytest.mark.parametrize("event", [None, "sensor"])
+def test_the_growth_during_a_long_dropout_is_not_lost_when_the_readings_come_back(event):
+    monitor = Monitor(part(), particles=500)
+    follow(monitor, TRUTH, 0, MID)
+    follow(monitor, 1 - 0.4 * (TRUTH - TRUTH[MID]), MID, 2 * MID)  # sinking, so seen as a stall
+    if event:
+        enter(monitor, event=event)
+    estimate = follow(monitor, TRUTH, 2 * MID, 2 * MID + 8)[-1]
+    assert estimate.damage == pytest.approx(TRUTH[2 * MID + 7], abs=0.2)
+    assert estimate.trust == "good"

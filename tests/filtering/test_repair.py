@@ -132,9 +132,7 @@ def test_a_sensor_that_crept_down_is_learnt_again():
 
 
 def test_a_changed_sensor_with_little_gain_left_is_suspect_after_a_repair():
-    monitor = stepped_to(scaled(0.2))
-    assert "flat_readings" not in monitor.forecast().flags
-    assert "flat_readings" in NextLife(monitor).at_repair.flags
+    assert "flat_readings" in NextLife(stepped_to(scaled(0.2))).at_repair.flags
 
 
 def test_a_fast_part_does_not_make_the_next_life_late():

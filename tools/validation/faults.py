@@ -160,6 +160,11 @@ def _new_sensor(life: Life) -> None:
     life.events[life.onset] = "sensor"
 
 
+def _dead_new_sensor(life: Life) -> None:
+    life.feature[life.onset :] = life.clean[0] + life.noise[life.onset :]
+    life.events[life.onset] = "sensor"
+
+
 FAULTS = {
     "none": Fault(at_wear=0.0),
     "healthy for 5 lives first": Fault(at_wear=0.0, healthy_lives=5),
@@ -177,6 +182,7 @@ FAULTS = {
     "burst of 5 readings towards health": step(-0.3, rows=5),
     "burst of 6 error codes": code(9.9e37, rows=6),
     "new sensor, logged": Fault(_new_sensor),
+    "dead new sensor, logged": Fault(_dead_new_sensor),
     "gauge typed as half": gauge(0.5),
     "gauge typed as 1.4 times": gauge(1.4),
     "gauge typed as 10 times": gauge(10.0),
