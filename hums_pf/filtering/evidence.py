@@ -5,7 +5,7 @@ factor over the cycles: the cycles at the nominal load that would do the same da
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from hums_pf.filtering import thresholds
 
@@ -288,10 +288,6 @@ class GaugeExcess:
         self.grown = 0.0
         self.hidden = False
         self.of_old_sensor = of_old_sensor
-
-    def after_repair(self) -> "GaugeExcess":
-        """A repair does not mend the sensor."""
-        return replace(self, trusted_usage=0.0) if self.hidden else GaugeExcess()
 
 
 @dataclass(slots=True)

@@ -3,7 +3,13 @@
 from dataclasses import replace
 
 from hums_pf.filtering import thresholds
-from hums_pf.filtering.evidence import EarlierDoubts, Evidence, LevelHistory, SensorChange
+from hums_pf.filtering.evidence import (
+    EarlierDoubts,
+    Evidence,
+    GaugeExcess,
+    LevelHistory,
+    SensorChange,
+)
 from hums_pf.filtering.fallback import Fallback
 from hums_pf.filtering.particle_filter import ParticleFilter
 
@@ -21,7 +27,7 @@ def evidence_after_repair(
     return Evidence(
         stuck=replace(before.stuck, start_age=before.stuck.start_age - before.clock.age),
         levels=LevelHistory(set_aside=before.levels.set_aside),
-        excess=before.excess.after_repair(),
+        excess=replace(before.excess, trusted_usage=0.0) if before.excess.hidden else GaugeExcess(),
         sensor=SensorChange(
             replaced=change.replaced,
             level_unknown=changed,

@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 
 from hums_pf import Monitor
-from tests.support.models import noisy
 from tests.support.straight_life import (
-    CYCLES,
     GAUGED,
     MID,
-    SD,
     TENTH,
     TRUTH,
     bent,
@@ -45,12 +42,7 @@ class NextLife:
         self.at_repair = enter(monitor, event="repair")
 
     def follow(self, levels, first=1, last=LAST):
-        readings = noisy(levels, SD, seed=1)
-        estimates = []
-        for row in range(first, last):
-            self.monitor.observe(self.began + CYCLES[row], readings[row])
-            estimates.append(self.monitor.forecast())
-        return estimates
+        return follow(self.monitor, levels, first, last, self.began, seed=1)
 
     def holds(self, estimate):
         return estimate.rul_lo <= 900 - (estimate.cycle - self.began) <= estimate.rul_hi

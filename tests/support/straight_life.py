@@ -23,11 +23,11 @@ def bent(share, first=MID, last=None):
     return TRUTH - (1 - share) * (np.clip(TRUTH, TRUTH[first], TRUTH[last or -1]) - TRUTH[first])
 
 
-def follow(monitor, levels, first, last):
-    readings = noisy(levels, SD)
+def follow(monitor, levels, first, last, began=0.0, seed=0):
+    readings = noisy(levels, SD, seed)
     estimates = []
     for row in range(first, last):
-        monitor.observe(CYCLES[row], readings[row])
+        monitor.observe(began + CYCLES[row], readings[row])
         estimates.append(monitor.forecast())
     return estimates
 
