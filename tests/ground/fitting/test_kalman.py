@@ -61,3 +61,16 @@ def test_scoring_finds_a_samples_mean_and_sd_with_their_standard_errors():
     best = maximise(model, np.ones(400), np.zeros(2), -bound, bound, range(40))
     assert best.values == pytest.approx([sample.mean(), np.log(sample.std())], abs=0.01)
     assert best.standard_errors == pytest.approx([sample.std() / 20, 800**-0.5], rel=0.03)
+
+
+@pytest.mark.parametrize("jumps", [[[1e9, 1e9]], [[1e200, 1e200]] * 999 + [[1e200, -1e200]] * 999])
+def test_scoring_claims_no_certainty_from_a_model_that_jumps(jumps):
+    weights = np.ones(len(jumps))
+
+    def model(values):
+        return 1.0 + np.array(jumps) @ (values > 0), weights, values
+
+    bound = np.full(2, 9.0)
+    with np.errstate(all="ignore"):
+        best = maximise(model, weights, np.zeros(2), -bound, bound, range(40))
+    assert np.linalg.eigvalsh(best.covariance).min() > 0.1

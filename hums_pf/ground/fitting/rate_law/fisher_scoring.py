@@ -18,6 +18,9 @@ _NUDGE = 1e-4
 _DECIMALS = 5
 _LONGEST_STEP = 1.0
 _TOLERANCE = 0.02  # in log likelihood
+# Beyond this the model jumped under a nudge, as a filter can that is lost in noise. Such slopes
+# lead nowhere, and would claim that the parameters are known exactly.
+_MOST_CONDITION = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,10 @@ def maximise(
     damping = 1e-3
     information = np.eye(values.size)
     for _ in steps:
-        gradient, information = _derivatives(model, weights, values, *here)
+        gradient, measured = _derivatives(model, weights, values, *here)
+        if not np.isfinite(measured).all() or np.linalg.cond(measured) > _MOST_CONDITION:
+            break
+        information = measured
         free = ~(((values <= lower) & (gradient > 0)) | ((values >= upper) & (gradient < 0)))
         curvature = information[np.ix_(free, free)]
         gain = 0.0
