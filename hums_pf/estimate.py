@@ -38,7 +38,7 @@ _FLAGS = {
     "healthy": ("good", "no onset of damage is confirmed yet, so there is no RUL"),
     "beyond_model": (
         "check",
-        "the damage is outside the range that the growth model was made for; inspect the part",
+        "the damage is outside the range that the calibration was made for; inspect the part",
     ),
     "unexplained": ("check", "the latest readings do not follow the law; wait for more of them"),
     "pace_changed": ("check", "growth has lately sped up; expect the RUL to move as it settles"),
@@ -86,6 +86,11 @@ _FLAGS = {
     "hidden_growth": (
         "check",
         "a gauge found more growth than the readings showed; check the sensor, and go on gauging",
+    ),
+    "provisional": (
+        "check",
+        "the calibration was fitted to runs with almost no wear, so the life is a guess; keep your "
+        "own inspection interval, and fit again once units have worn",
     ),
 }
 FLAGS = {name: sentence for name, (_, sentence) in _FLAGS.items()}

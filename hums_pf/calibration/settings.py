@@ -37,6 +37,7 @@ class Prognosis:
     look_ahead: float
     method: str
     stride: float  # infinite when the model chooses
+    provisional: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ def read_prognosis(root: Section) -> Prognosis:
         look_ahead=table.number("look_ahead", horizon / 100, above=0, at_most=horizon),
         method=table.choice("method", ("sampled", "expectation", "epanechnikov"), "sampled"),
         stride=table.number("stride", math.inf, at_least=horizon / MOST_STRIDES_PER_HORIZON),
+        provisional=table.flag("provisional", False),
     )
 
 

@@ -223,12 +223,14 @@ class Monitor:
         tracker = self._tracker
         model = self.calibration.model
         lowest, highest = model.known_range
+        highest = min(highest, self.calibration.measurement.gauged_to)
         standing = {
             "beyond_horizon": bool(first.p_outlives_horizon),
             "in_hazard_zone": damage >= self.calibration.hazards[0].lower,
             "healthy": tracker.waiting,
             "beyond_model": not lowest <= damage <= highest or damage >= model.max_damage,
             "inspection_due": inspect_in == 0,
+            "provisional": self.calibration.prognosis.provisional,
         }
         return flag_names(tracker.flags() | flag_bits(standing))
 

@@ -309,6 +309,7 @@ READINGS = [
     ),
     Case("measurement.damage", [2.5, 7.5], SD_READ, sd_given(0.05), MAPPED),
     Case("measurement.feature", [7.5, 2.5], SD_READ, sd_given(0.2), MAPPED),
+    Case("measurement.gauged_to", 1.025, first_row(line(6), lambda f: "beyond_model" in f), 3),
     Case("measurement.beyond", "hold", H_AT_12, 10, MAPPED),
     Case("measurement.offset_sd", 0.2, SD_READ, sd_given(math.hypot(0.1, 0.2)), UNSURE),
     Case(
@@ -348,6 +349,7 @@ PROGNOSIS = [
     Case("hazard.upper", 10.0, INTERVAL, [705, 895], ZONE, 0.005),
     Case("hazard.distribution", "triangular", INTERVAL, [744.7, 1055.3], ZONE, 0.005),
     Case("prognosis.horizon", 800, estimated("p_outlives_horizon"), 0.75, ZONE),
+    Case("prognosis.provisional", True, estimated("trust"), "check"),
     Case("prognosis.look_ahead", 800, estimated("p_fail_soon"), 0.25, ZONE),
     Case("prognosis.level", 0.5, INTERVAL, [800, 1000], ZONE, 0.005),
     Case("prognosis.level", 0.5, estimated("damage_hi"), 5 + 0.2 * QUARTILE, UNSURE, 0.002),

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from firmware_bridge.messages import Condition, Tag
+from hums_pf import load_calibration
 from hums_pf.estimate import FLAG_BITS
 from hums_pf.logs import Reading
 from hums_pf.onboard.messages import report_message
@@ -142,6 +143,17 @@ def test_flags_beyond_32_go_in_the_report_and_leave_the_estimate_alone(monkeypat
     row |= {"alert": "ok", "flags": ["missing", "thirty-second", "last"]}
     report = report_message(Tag(0, 0, 0), row, Condition(0), 0.0)
     assert (report.estimate.flags, report.more_flags) == (1 << 31 | 1, 1 << 31)
+
+
+def test_a_provisional_calibration_reaches_the_board_and_the_history(aircraft):
+    text = load_calibration(CALIBRATION).text
+    path = aircraft.folder / "provisional.toml"
+    path.write_text(text.replace("[prognosis]\n", "[prognosis]\nprovisional = true\n"))
+    aircraft.power_on(calibration=path)
+    aircraft.board.send(sound(1, 2))
+    report = aircraft.board.ask()
+    assert (report.trust, report.more_flags) == (1, 1)
+    assert aircraft.history()[-1]["flags"] == ["provisional"]
 
 
 def test_low_space_is_said_before_the_disk_is_full(aircraft):

@@ -1,6 +1,6 @@
 """The measured fleets. docs/validation.md gives their sources."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hums_pf.ground.runs import Fleet, read_fleet
@@ -36,3 +36,4 @@ CUTTERS = Dataset(
     "max_wear_um",
 )
 BEARINGS = Dataset("FEMTO bearings, last row", "femto_bearings.csv", "time_s", "h_rms_g", None)
+BEARINGS_TO_A_LEVEL = replace(BEARINGS, title="FEMTO bearings, 1.5 g", threshold=1.5)

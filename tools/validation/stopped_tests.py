@@ -14,21 +14,21 @@ from hums_pf.ground.fitting import fit
 from hums_pf.ground.runs import Fleet
 from hums_pf.ground.runs.fleet import median_life
 from hums_pf.support.arrays import Floats
-from tools.validation.datasets import ALLOY, VIRKLER
+from tools.validation.datasets import ALLOY, BEARINGS_TO_A_LEVEL, VIRKLER
 from tools.validation.fleets import KINDS
 from tools.validation.markdown import percent, print_header, print_row
 from tools.validation.public_fleets import measured_fleets
 
-_STOPS = (0.3, 0.5)  # of the median life
+_STOPS = (0.1, 0.3, 0.5)  # of the median life
 _LAST_FAILURE = 5  # a test may instead be stopped when this many units have failed
 _MOST_UNITS = 25  # in each half of a fleet
 _SIMULATED_UNITS = 30
 
 
 def _fleets(data: Path) -> Iterator[tuple[str, Fleet]]:
-    for kind in ("crack", "laser", "battery", "wear", "corrosion", "onset"):
+    for kind in ("crack", "laser", "battery", "wear", "corrosion", "onset", "gauged"):
         yield f"{KINDS[kind].description} (simulated)", KINDS[kind].fleet(_SIMULATED_UNITS, 11)
-    yield from measured_fleets(data, VIRKLER, ALLOY)
+    yield from measured_fleets(data, VIRKLER, ALLOY, BEARINGS_TO_A_LEVEL)
 
 
 def stopped(fleet: Fleet, age: float) -> Fleet:

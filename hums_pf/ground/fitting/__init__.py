@@ -38,6 +38,7 @@ from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft, Option, Settings
 from hums_pf.ground.fitting.writing.load_effect_keys import put_load_effect
 from hums_pf.ground.fitting.writing.log_scale_keys import put_log_scale
+from hums_pf.ground.fitting.writing.notice import revise_notice
 from hums_pf.ground.life_ends import with_cut_runs_unfailed
 from hums_pf.ground.runs import Fleet
 from hums_pf.support.display import counted
@@ -137,6 +138,7 @@ def _draft(fleet: Fleet, settings: Settings) -> Draft:
         )
     draft, scale = _model(fleet, settings, fused)
     levels = scale.applied_to(fleet) if scale else fleet
+    revise_notice(draft, levels)
     if looped:
         add_loop(draft, levels, settings)
     elif experienced:

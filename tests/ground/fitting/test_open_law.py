@@ -120,4 +120,4 @@ def test_one_long_run_shows_the_law_unless_young_units_outvote_it(young_units, i
 
 def test_runs_that_all_stopped_while_healthy_are_said_not_to_foresee_a_fault():
     warnings = fit(stopped(KINDS["onset"].fleet(5, seed=7), 240)).warnings
-    assert any("can be far too long, with good trust" in warning for warning in warnings)
+    assert any("can be far too long" in warning for warning in warnings)

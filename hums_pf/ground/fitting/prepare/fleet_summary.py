@@ -48,6 +48,10 @@ class FleetSummary:
         return float(max(path[-1] for path in self.paths))
 
     @property
+    def rises(self) -> Floats:
+        return np.array([path[-1] - path[0] for path in self.paths])
+
+    @property
     def swing(self) -> float:
         """How far the feature moves from `start` to `end`."""
         return float(np.ptp(features_of(self.sensor, np.array([self.start, self.end]))))

@@ -12,6 +12,7 @@ from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Run
+from hums_pf.ground.runs.fleet import median_length
 
 _MOST_RUNS = 3  # more can tell the two apart, since they share the law and not the wander
 _TREND_TERMS = 3
@@ -37,7 +38,7 @@ def assumed_noise(summary: FleetSummary) -> dict[str, float]:
     return {
         "reading_sd": rounded(noise),
         "offset_sd": rounded(min(wander, _MOST_WANDER * summary.swing) / len(runs)),
-        "offset_cycles": rounded(float(np.median([np.ptp(run.cycle) for run in runs])) / 2),
+        "offset_cycles": rounded(median_length(summary.fleet) / 2),
     }
 
 

@@ -8,16 +8,18 @@
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from hums_pf.errors import InputError
-from hums_pf.ground.fitting.prepare.fleet_summary import summarise_fleet
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, summarise_fleet
+from hums_pf.ground.fitting.prepare.wear_shown import shows_a_law, shows_only_noise
+from hums_pf.ground.fitting.rate_law.guessed_law import GuessedFit, summarise_healthy
 from hums_pf.ground.fitting.rate_law.laws import LAWS, Law
 from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
-from hums_pf.ground.fitting.rate_law.open_law import OpenFit, runs_near_failure
+from hums_pf.ground.fitting.rate_law.open_law import OpenFit
 from hums_pf.ground.fitting.rate_law.write import describe_model, write_draft
 from hums_pf.ground.fitting.selection.cross_validation import (
     CrossValidation,
@@ -25,6 +27,7 @@ from hums_pf.ground.fitting.selection.cross_validation import (
     as_good_as_best,
 )
 from hums_pf.ground.fitting.selection.verdict import describe_trials
+from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.fitting.writing.findings import warn_about_data
 from hums_pf.ground.progress import with_progress
@@ -35,23 +38,34 @@ _WIDENINGS = (1.15, 1.35, 1.6, 2.0, 2.6, 3.4)
 
 
 def fit(fleet: Fleet, settings: Settings) -> Draft:
-    if settings.model == "auto":
-        return fit_laws(fleet, settings, list(LAWS.values()))
-    return fit_laws(fleet, settings, [LAWS[settings.model.replace("paris", "power")]])
+    summary = summarise_fleet(fleet)
+    if settings.model != "auto":
+        return fit_laws(summary, settings, [LAWS[settings.model.replace("paris", "power")]])
+    if shows_a_law(summary):
+        return fit_laws(summary, settings, list(LAWS.values()))
+    if not shows_only_noise(summary):
+        return fit_laws(summary, settings, [OpenFit])
+    guessed = fit_laws(summarise_healthy(fleet), settings, [GuessedFit], summarise_healthy)
+    if not summary.is_growth(summary.rises.max()):
+        return guessed
+    # A unit that did wear tells more than a guess does, unless the healthy ones drown it out.
+    fitted = fit_laws(summary, settings, [OpenFit])
+    return min(guessed, fitted, key=lambda draft: checked(draft.document, fleet).pace.life)
 
 
-def fit_laws(fleet: Fleet, settings: Settings, laws: Sequence[type[Law]]) -> Draft:
-    """The best of `laws`, which come simplest first."""
-    whole = Likelihood(summarise_fleet(fleet))
-    sample = _sample(whole)
-    if len(laws) > 1 and runs_near_failure(whole.summary) < 2:
-        laws = [OpenFit]  # one life cannot tell the law from that unit's own ups and downs
+def fit_laws(
+    summary: FleetSummary,
+    settings: Settings,
+    laws: Sequence[type[Law]],
+    summarise: Callable[[Fleet], FleetSummary] = summarise_fleet,
+) -> Draft:
+    """The best of `laws`, which come simplest first. `summarise` is for parts of the fleet."""
+    whole = Likelihood(summary)
+    sample = _sample(whole, summarise)
     # Choose the noises under the most flexible law, or they would absorb a law's misfit.
     explored = sample.explore(laws[-1](sample.summary))
     fits = _contenders([*(sample.adopt(law, explored) for law in laws[:-1]), explored])
-    validation = CrossValidation(
-        sample.summary, lambda runs: Likelihood(summarise_fleet(runs)), settings
-    )
+    validation = CrossValidation(sample.summary, lambda runs: Likelihood(summarise(runs)), settings)
     candidates = [
         validation.refit(partial(_refit, settings, fitted))
         for fitted in with_progress(fits, "growth laws", settings.progress)
@@ -73,13 +87,13 @@ def _refit(settings: Settings, fitted: Estimates, fold: Likelihood) -> Writer:
     return partial(write_draft, fold, fold.adopt(type(fitted.law), fitted, quickly=True), settings)
 
 
-def _sample(whole: Likelihood) -> Likelihood:
+def _sample(whole: Likelihood, summarise: Callable[[Fleet], FleetSummary]) -> Likelihood:
     fleet = whole.summary.fleet
     if len(fleet.runs) <= _MAX_TRIAL_UNITS:
         return whole
     places = np.linspace(0, len(fleet.runs) - 1, _MAX_TRIAL_UNITS).round().astype(int)
     try:
-        return Likelihood(summarise_fleet(fleet.with_runs(fleet.runs[place] for place in places)))
+        return Likelihood(summarise(fleet.with_runs(fleet.runs[place] for place in places)))
     except InputError:  # the sample missed the few units with a gauge or a failure
         return whole
 

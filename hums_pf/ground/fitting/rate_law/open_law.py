@@ -14,6 +14,7 @@ import numpy as np
 from hums_pf.ground.fitting.prepare import libm
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
+from hums_pf.ground.fitting.prepare.wear_shown import runs_near_failure
 from hums_pf.ground.fitting.rate_law.assumed_noise import assumed_noise
 from hums_pf.ground.fitting.rate_law.laws import Law
 from hums_pf.support.arrays import Floats
@@ -21,7 +22,7 @@ from hums_pf.support.arrays import Floats
 _BENDS = np.array([0.03, 0.3])
 # The priors centre near exponential growth: most wear speeds up, and an error is then early.
 _BEND_MEANS = np.array([0.9, 0.3])
-_BEND_SDS = np.array([0.4, 0.7])
+BEND_SDS = np.array([0.4, 0.7])
 # In ln(rate), over the whole way to failure. With this mean the median life is about unbiased over
 # the kinds of unit in tools/validation/first_unit.py.
 _KNEE_MEAN = 0.7
@@ -35,7 +36,6 @@ _LEVEL_SD_UNDER_WANDER = 0.5
 # One unit's evidence of the shape counts a quarter: another unit may differ, and the same unit
 # will show it to the filter again.
 _ONE_UNIT_DISCOUNT = 3.0
-_MOST_UNSEEN = 0.15  # of the way to failure
 _WAY = _BENDS[0] * (libm.exp(np.linspace(-0.7, math.log1p(1.5 / _BENDS[0]), 32)) - 1)
 
 
@@ -46,7 +46,9 @@ class OpenFit(Law):
 
     def __init__(self, summary: FleetSummary) -> None:
         super().__init__(summary)
-        self._shown = self._way(np.array(_typical_end(summary)))
+        # Both are shares of the way to failure.
+        self.shown = float(self._way(np.array(_typical_end(summary))))
+        self.furthest = max(float(self._way(np.array(summary.furthest))), 0.0)
         if not runs_near_failure(summary):
             self.assumed = assumed_noise(summary)
 
@@ -55,17 +57,16 @@ class OpenFit(Law):
 
     def _bends(self, way: Floats) -> Floats:
         """Zero in the middle of what the runs show, which keeps the level apart from them."""
-        middle = self._way(np.array(self.summary.furthest)) / 2
         sizes = _BENDS + np.maximum(way, _WAY[0])[..., None]
-        return libm.log(sizes / (_BENDS + max(float(middle), 0.0)))
+        return libm.log(sizes / (_BENDS + self.furthest / 2))
 
     def _unseen(self) -> Floats:
         """How far each knot lies beyond the runs."""
-        return np.asarray(np.maximum(_WAY - self._shown, 0.0))
+        return np.asarray(np.maximum(_WAY - self.shown, 0.0))
 
     def _unseen_fall(self, bends: Floats) -> Floats:
         """How far these bends lower ln(rate), if at all, from where the runs end to each knot."""
-        onward = self._bends(self._shown + self._unseen()) - self._bends(self._shown)
+        onward = self._bends(self.shown + self._unseen()) - self._bends(np.array(self.shown))
         return np.asarray(np.maximum(-(onward * bends).sum(-1), 0.0))
 
     def log_rate(self, values: Floats, damage: Floats) -> Floats:
@@ -74,7 +75,7 @@ class OpenFit(Law):
 
     def doubts(self, values: Floats) -> Floats:
         level_sd = _LEVEL_SD_UNDER_WANDER if self.assumed else _LEVEL_SD
-        return np.asarray(values / np.append(level_sd, _BEND_SDS))
+        return np.asarray(values / np.append(level_sd, BEND_SDS))
 
     def table(self, values: Floats) -> dict[str, Any]:
         damage = [self.summary.exact(self.summary.start + way * self.summary.span) for way in _WAY]
@@ -84,7 +85,7 @@ class OpenFit(Law):
         return {"kind": "table", "damage": damage, "rate": [rounded(rate) for rate in rates]}
 
     def model_table(self, values: Floats, covariance: Floats) -> dict[str, Any]:
-        prior = np.diag(_BEND_SDS**-2.0)
+        prior = np.diag(BEND_SDS**-2.0)
         fitted = np.linalg.inv(covariance[1:, 1:])
         share = 1 / (1 + _ONE_UNIT_DISCOUNT / len(self.summary.runs))
         doubt = np.linalg.inv(prior + share * (fitted - prior))
@@ -108,12 +109,3 @@ def _typical_end(summary: FleetSummary) -> float:
     order = np.argsort(ends)
     tested = np.cumsum([np.ptp(summary.runs[at].cycle) for at in order])
     return float(ends[order[np.searchsorted(tested, tested[-1] / 2)]])
-
-
-def runs_near_failure(summary: FleetSummary) -> int:
-    """How many runs show the law over nearly the whole way."""
-    near = summary.end - _MOST_UNSEEN * summary.span
-    return sum(
-        bool(path[-1] >= near) or summary.fleet.end_of_life(run) is not None
-        for run, path in zip(summary.fleet.runs, summary.paths, strict=True)
-    )

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from hums_pf.ground.fitting.prepare import libm
+from hums_pf.ground.fitting.prepare.fleet_summary import summarise_fleet
 from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
 from hums_pf.ground.fitting.rate_law.fit import fit_laws
 from hums_pf.ground.fitting.rate_law.laws import Law
@@ -24,7 +25,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def fit(fleet: Fleet, settings: Settings) -> Draft:
-    draft = fit_laws(fleet, settings, [PopulationFit])
+    draft = fit_laws(summarise_fleet(fleet), settings, [PopulationFit])
     draft.findings.append(
         "This law counts age from a log's first row: start each log where these runs started."
     )

@@ -7,9 +7,11 @@ import numpy as np
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.prepare.wear_shown import runs_near_failure
 from hums_pf.ground.fitting.rate_law.assumed_noise import allow_for_rising_noise
+from hums_pf.ground.fitting.rate_law.guessed_law import GuessedFit, put_guessed_alpha
 from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
-from hums_pf.ground.fitting.rate_law.open_law import OpenFit, runs_near_failure
+from hums_pf.ground.fitting.rate_law.open_law import OpenFit
 from hums_pf.ground.fitting.selection.trials import Trial, per_unit
 from hums_pf.ground.fitting.writing import common_tables
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
@@ -39,7 +41,10 @@ def write_draft(
     lowest = draft.document["model"].get("min_damage", -math.inf)
     draft.put("prior.damage", max(summary.exact(figures["prior_damage"]), lowest))
     draft.put("prior.damage_sd", rounded(between * figures["prior_sd"]))
-    _put_alpha(draft, likelihood, fitted, between, within)
+    if isinstance(fitted.law, GuessedFit):
+        put_guessed_alpha(draft, summary)
+    else:
+        _put_alpha(draft, likelihood, fitted, between, within)
     process = {"sd": "process_sd", "relative_sd": "process_relative_sd", "growth_sd": "growth_sd"}
     if kept := {
         k: rounded(within * figures[name]) for k, name in process.items() if name in figures
@@ -88,7 +93,7 @@ def _put_alpha(
 def _put_sensor(draft: Draft, likelihood: Likelihood, fitted: Estimates, factor: float) -> None:
     figures = fitted.figures
     draft.put("measurement.sd", rounded(figures["reading_sd"]))
-    if "reading_relative_sd" in figures:
+    if figures.get("reading_relative_sd"):
         draft.put("measurement.relative_sd", rounded(figures["reading_relative_sd"]))
     squares = likelihood.surprises(fitted) ** 2
     excess = float(np.mean((squares / squares.mean()) ** 2)) - 3 if squares.any() else 0.0
@@ -102,7 +107,7 @@ def _put_sensor(draft: Draft, likelihood: Likelihood, fitted: Estimates, factor:
         draft.put("measurement.gauge_sd", rounded(figures["gauge_sd"]))
     if "offset_sd" in figures:
         note = "An error that readings share for about offset_cycles, and that is not damage."
-        if fitted.law.assumed:
+        if "offset_sd" in fitted.law.assumed:
             note = "Assumed, not fitted: a slow wander, which so few runs cannot rule out."
         draft.put("measurement.offset_sd", rounded(factor * figures["offset_sd"]), note)
         draft.put("measurement.offset_cycles", rounded(figures["offset_cycles"]))
@@ -145,6 +150,13 @@ def _put_hazard(
 
 
 def describe_model(draft: Draft, fitted: Estimates, rivals: Mapping[str, Sequence[Trial]]) -> None:
+    if isinstance(fitted.law, GuessedFit):
+        draft.findings.append(
+            "Growth law: guessed, since the typical run shows no growth above its noise. The pace "
+            "is about the fastest that the noise could hide, and may vary widely; the Monitor "
+            "learns it from each unit."
+        )
+        return
     law = fitted.law.name
     figures = fitted.figures
     units = draft.document["units"]

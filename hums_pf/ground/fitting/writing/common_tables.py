@@ -8,11 +8,13 @@ from scipy.special import log_ndtr, ndtri, stdtrit
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded
+from hums_pf.ground.fitting.prepare.wear_shown import near_failure, shows_little_wear
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
+from hums_pf.ground.fitting.writing.notice import put_notice
 from hums_pf.ground.fitting.writing.pace_table import put_pace
 from hums_pf.ground.fitting.writing.retreats import put_max_retreat
 from hums_pf.health.stuck_columns import STUCK_FACTOR, USUAL_STUCK_AFTER, longest_repeat
-from hums_pf.support.display import counted
+from hums_pf.support.display import counted, percent
 
 _MAX_NAMED_UNITS = 200
 
@@ -48,12 +50,9 @@ def start_draft(
     horizon = rounded(max(10 * life, 4 * summary.longest_life), 2)
     draft.put("prognosis.horizon", horizon, "Lives longer than this are reported as null.")
     draft.put("prognosis.level", settings.level)
-    draft.put("prognosis.look_ahead", rounded(0.05 * life, 2))
-    draft.put(
-        "alert",
-        {"caution": rounded(0.2 * life, 2), "warning": rounded(0.05 * life, 2)},
-        "Not fitted: 20 % and 5 % of a typical life. Set them to the notice that you need.",
-    )
+    put_notice(draft, life)
+    if shows_little_wear(summary):
+        _put_provisional(draft)
     note = "Resampling at every row thins out the particles; these keep the sampling error small."
     draft.put("filter.particles", 2000, note)
     draft.put("filter.rescue_below", 0.5)
@@ -67,6 +66,16 @@ def start_draft(
     names = [run.name for run in fleet.runs[:_MAX_NAMED_UNITS]]
     draft.put("fit", {**origin, "units": names}, "A record for `evaluate`; the Monitor ignores it.")
     return draft
+
+
+def _put_provisional(draft: Draft) -> None:
+    note = "The runs showed almost no wear, so no estimate has good trust."
+    draft.put("prognosis.provisional", True, note)
+    draft.warnings.append(
+        "The typical run shows almost no wear, so the RUL and inspect_in are largely a guess, and "
+        "every estimate will be flagged provisional. Keep your own inspection interval, and fit "
+        "again once units have worn."
+    )
 
 
 def small_fleet_factor(units: int, level: float) -> float:
@@ -165,9 +174,22 @@ def _put_measurement(draft: Draft, summary: FleetSummary) -> None:
         digits = 6 - math.floor(math.log10(np.ptp(features)))
         draft.put("measurement.damage", list(map(summary.exact, knots)), "h: damage to feature.")
         draft.put("measurement.feature", [round(float(value), digits) for value in features])
+        if knots[-1] < near_failure(summary):
+            _put_gauged_to(draft, summary, knots[-1])
     elif origin is not None:
         failure = summary.exact(max(summary.end, summary.span))
         draft.put("measurement.damage", [0.0, failure], f"h: feature = {origin:.12g} - damage.")
         draft.put("measurement.feature", [origin, rounded(origin - failure, 14)])
     if origin is not None:  # with no gauge in the runs, a later one measures the feature itself
         draft.put("measurement.gauge_falls_from", origin, "Damage is this minus the gauge.")
+
+
+def _put_gauged_to(draft: Draft, summary: FleetSummary, damage: float) -> None:
+    note = "No gauge reading went further, so h is a guess past this damage."
+    draft.put("measurement.gauged_to", summary.exact(damage), note)
+    draft.warnings.append(
+        f"The readings of {summary.fleet.names.gauge} cover only "
+        f"{percent((damage - summary.start) / summary.span)} of the way to failure. If the feature "
+        "rises more slowly beyond that, a part can fail with no warning. Estimates there will be "
+        "flagged beyond_model; gauge such parts often."
+    )

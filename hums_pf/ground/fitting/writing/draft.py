@@ -34,6 +34,7 @@ class Draft:
     warnings: list[str] = field(default_factory=list)
     trend_warning: str = ""  # given only if similar lives find no use for the readings either
     origin: float | None = None  # for a falling indicator: damage = origin - indicator
+    life: float = 0.0  # the typical one, of which the alert limits are shares
     held_out_error: float | None = None  # mean relative error of the RUL, if units were held out
     held_out_scores: dict[str, float] = field(default_factory=dict)  # by unit, of the model alone
 

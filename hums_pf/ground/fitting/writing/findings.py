@@ -56,7 +56,7 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
             f"No unit reached {name} = {fleet.threshold:g}; the furthest got {percent(reached)} "
             f"of the way. The growth beyond that is extrapolated, and {allowance}. If failure "
             "comes from a fault or a sharp knee that begins later than these runs ended, the RUL "
-            "and inspect_in can be far too long, with good trust."
+            "and inspect_in can be far too long."
         )
     elif born := sum(end == run.cycle[0] for run, end in zip(fleet.runs, ends, strict=True)):
         draft.warnings.append(f"{born} of the units were past the threshold on their first row.")
