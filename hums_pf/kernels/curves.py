@@ -11,13 +11,21 @@ _MOST_SWEEPS = 24
 
 
 @inlined
-def _segment_at(starts: Doubles, x: float, first: int, last: int) -> int:
+def segment_at(starts: Doubles, x: float, first: int, last: int) -> int:
     while first < last:
         middle = (first + last + 1) >> 1
         reached = x >= starts[middle]
         first = select(reached, middle, first)
         last = select(reached, last, middle - 1)
     return first
+
+
+@inlined
+def segments_under(starts: Doubles, points: Doubles) -> tuple[int, int]:
+    """The first and the last segment that any of the points lies on."""
+    least, greatest = extremes(points)
+    first = segment_at(starts, least, 0, starts.size - 1)
+    return first, segment_at(starts, greatest, first, starts.size - 1)
 
 
 @kernel
@@ -30,12 +38,10 @@ def interpolate(segments: Doubles, points: Doubles, out: Doubles | Singles) -> N
     starts = segments[0]
     values = segments[1]
     slopes = segments[2]
-    least, greatest = extremes(points)
-    first = _segment_at(starts, least, 0, starts.size - 1)
-    last = _segment_at(starts, greatest, first, starts.size - 1)
+    first, last = segments_under(starts, points)
     if last - first >= _MOST_SWEEPS:
         for particle in range(points.size):
-            at = _segment_at(starts, points[particle], first, last)
+            at = segment_at(starts, points[particle], first, last)
             out[particle] = fma(slopes[at], points[particle] - starts[at], values[at])
         return
     start = starts[first]
@@ -58,9 +64,7 @@ def interpolate_pair(
 ) -> None:
     """`interpolate` for two curves with the same knots, in one sweep a segment."""
     starts = segments[0]
-    least, greatest = extremes(points)
-    first = _segment_at(starts, least, 0, starts.size - 1)
-    last = _segment_at(starts, greatest, first, starts.size - 1)
+    first, last = segments_under(starts, points)
     if last - first >= _MOST_SWEEPS:
         interpolate(segments, points, out)
         interpolate(other, points, other_out)

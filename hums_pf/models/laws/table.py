@@ -79,7 +79,7 @@ class Table(RateModel):
 
     def dynamics(self, particles: int) -> Dynamics:
         if self._shapes:
-            return UncertainShapeDynamics(self, particles, self._shapes)
+            return UncertainShapeDynamics(self, particles, self._rate, self._shapes)
         return super().dynamics(particles)
 
     def rate_at(self, damage: float) -> float:
