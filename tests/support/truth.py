@@ -132,6 +132,11 @@ class RateLawUnits(Units):
     def start(self):
         self.lasting = self.draw(self.alpha.get("sd", 0))
         self.fading = self.draw(self.alpha.get("fading_sd", 0))
+        self.shapes = [(self.draw(1), shape) for shape in self.model.get("shapes", [])]
+
+    def own_rate(self, x, age):
+        log_factor = sum(z * np.interp(x, self.model["damage"], shape) for z, shape in self.shapes)
+        return rate(self.model, x, age) * np.exp(log_factor)
 
     def grow(self, cycles):
         alpha = self.alpha
@@ -140,9 +145,9 @@ class RateLawUnits(Units):
         deviation = self.lasting + self.fading
         mean = alpha.get("mean", 1)
         pace = abs(mean + deviation) if alpha.get("scale") == "linear" else mean * np.exp(deviation)
-        growth = pace * rate(self.model, self.damage, self.age) * span
+        growth = pace * self.own_rate(self.damage, self.age) * span
         if not step:
-            growth = pace * rate(self.model, self.damage + growth / 2, self.age + span / 2) * span
+            growth = pace * self.own_rate(self.damage + growth / 2, self.age + span / 2) * span
         dof = self.process.get("dof") if span <= (step or 1) else None
         self.damage = self.damage + growth + self.process_noise(span, growth, dof)
         self.lasting += self.draw(alpha.get("walk_sd", 0) * math.sqrt(span))
