@@ -53,10 +53,15 @@ def score(training: Fleet, tested: Fleet) -> Floats:
     return np.array([ours["log_error"], ours["coverage"], late])
 
 
+def halves_in_turn(fleet: Fleet) -> list[tuple[Fleet, Fleet]]:
+    """The units to fit and those to test, and then the other way round."""
+    even, odd = (fleet.with_runs(fleet.runs[first::2][:_MOST_UNITS]) for first in (0, 1))
+    return [(even, odd), (odd, even)]
+
+
 def _cell(fleet: Fleet, stop: Callable[[Fleet], Fleet]) -> str:
-    halves = [fleet.with_runs(fleet.runs[first::2][:_MOST_UNITS]) for first in (0, 1)]
     scores = []
-    for training, tested in (halves, halves[::-1]):
+    for training, tested in halves_in_turn(fleet):
         with suppress(InputError):  # too few rows, or no growth yet
             scores.append(score(stop(training), tested))
     if not scores:

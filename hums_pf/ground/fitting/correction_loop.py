@@ -20,7 +20,6 @@ from hums_pf.ground.fitting.writing.checking import checked
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.progress import with_progress
 from hums_pf.ground.runs import Fleet, Run
-from hums_pf.ground.runs.fleet import median_interval
 from hums_pf.support.arrays import Floats
 from hums_pf.support.display import counted
 
@@ -103,7 +102,7 @@ def _prediction_errors(draft: Draft, fleet: Fleet, seed: int) -> Floats:
 
 
 def _candidates(loop: int, errors: Floats, fleet: Fleet, plain: Calibration) -> Iterator[Table]:
-    interval = median_interval(fleet)
+    interval = float(np.median(np.concatenate([np.diff(run.cycle) for run in fleet.runs])))
     longest = max(float(np.ptp(run.cycle)) for run in fleet.runs)
     floor = max(_LEAST_WALK / math.sqrt(longest), plain.model.dynamics(1).walk_sd)
     for share in _FALSE_ALARMS[loop]:

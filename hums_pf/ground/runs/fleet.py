@@ -121,11 +121,6 @@ def net_change(values: Floats) -> float:
     return float(np.median(values[-count:]) - np.median(values[:count]))
 
 
-def median_interval(fleet: Fleet) -> float:
-    """The typical cycles between rows."""
-    return float(np.median(np.concatenate([np.diff(run.cycle) for run in fleet.runs])))
-
-
 def median_length(fleet: Fleet) -> float:
     """How long the typical unit was watched. One that was read only once does not count."""
     return float(np.median([np.ptp(run.cycle) for run in fleet.runs if run.cycle.size > 1]))

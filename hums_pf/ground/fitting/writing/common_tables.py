@@ -50,7 +50,7 @@ def start_draft(
     horizon = rounded(max(10 * life, 4 * summary.longest_life), 2)
     draft.put("prognosis.horizon", horizon, "Lives longer than this are reported as null.")
     draft.put("prognosis.level", settings.level)
-    put_notice(draft, life)
+    put_notice(draft, fleet, life)
     if shows_little_wear(summary):
         _put_provisional(draft)
     note = "Resampling at every row thins out the particles; these keep the sampling error small."
