@@ -16,8 +16,9 @@ from pathlib import Path
 
 from hums_pf.calibration import shipped_names
 from tools.arm import firmware
-from tools.arm.bundle import CROSS_COMPILER, ROOT, WORKDIR
+from tools.arm.bundle import CROSS_COMPILER, WORKDIR
 from tools.arm.guest import EMULATOR, Guest, install_guest
+from tools.arm.replays import every_calibration, write_eventful_log
 from tools.arm.sysroot import fetch_sysroot, require_programs
 from tools.endurance import rig
 from tools.endurance.rig import CheckFailed, require
@@ -55,7 +56,7 @@ def check_replays(guest: Guest, calibrations: Sequence[str], rows: int) -> str:
     """The printed text is compared, and it has every bit of every number."""
     log = guest.home / "log.csv"
     for calibration in calibrations:
-        rig.write_log(log, rig.awkward_readings(rows, calibration=calibration))
+        write_eventful_log(log, calibration, rows)
         arguments = ("replay", log, "--calib", calibration, "--particles", _PARTICLES)
         here = rig.jsonl_of(*arguments)
         there = guest.run("-m", "hums_pf", *arguments, "--format", "jsonl").splitlines()
@@ -85,7 +86,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="tools/arm-check", description=__doc__)
     parser.add_argument("--short", action="store_true", help="fewer tests and rows, as in CI")
     short = parser.parse_args().short
-    examples = [] if short else sorted(map(str, ROOT.glob("tests/models/examples/*.toml")))
+    calibrations = shipped_names() if short else every_calibration()
     tests, rows = (_SHORT_TESTS, 42) if short else (_ALL_TESTS, 81)
     try:
         require_programs(CROSS_COMPILER | EMULATOR | _CORTEX_M4, install=True)
@@ -94,7 +95,7 @@ def main() -> int:
             "NEON": lambda: check_neon(guest),
             "compile at install": lambda: guest.run("-m", "hums_pf", "compile").strip(),
             "tests on aarch64": lambda: check_tests(guest, tests),
-            "replay": lambda: check_replays(guest, [*shipped_names(), *examples], rows),
+            "replay": lambda: check_replays(guest, calibrations, rows),
             "resume": lambda: check_resume(guest, rows),
             "Cortex-M4": lambda: firmware.check(WORKDIR),
         }

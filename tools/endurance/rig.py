@@ -124,14 +124,18 @@ def awkward_readings(
     return itertools.islice(rows(), count)
 
 
-def write_log(path: Path, readings: Iterable[Reading]) -> Path:
+def write_log(
+    path: Path, readings: Iterable[Reading], columns: Sequence[str] = ("feature",)
+) -> Path:
     rows = list(readings)
-    names = ["cycle", "feature", "load", "gauge"] + ["unit"] * (rows[0].unit is not None)
+    names = ["load", "gauge"] + ["unit"] * (rows[0].unit is not None)
     names += ["event"] * any(row.event for row in rows)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(names)
-        writer.writerows([getattr(row, name) for name in names] for row in rows)
+        writer.writerow(["cycle", *columns, *names])
+        for row in rows:
+            values = row.feature if isinstance(row.feature, tuple) else [row.feature] * len(columns)
+            writer.writerow([row.cycle, *values, *(getattr(row, name) for name in names)])
     return path
 
 
