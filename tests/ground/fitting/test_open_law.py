@@ -88,6 +88,13 @@ def test_wear_tests_stopped_after_running_in_do_not_promise_too_long_a_life(whol
     assert late < 0.25
 
 
+def test_a_unit_that_goes_on_running_in_is_not_taken_to_slow_until_it_fails():
+    young = stopped(KINDS["wear"].fleet(12, seed=3), 12)
+    _, held, late = score(young, KINDS["wear"].fleet(12, seed=4))
+    assert held > 0.75
+    assert late < 0.25
+
+
 def open_law(shape, rows_by_unit):
     """The knots, the rates and the sd of ln(rate), for units whose lives are 100 rows."""
     random = np.random.default_rng(0)
@@ -121,3 +128,20 @@ def test_one_long_run_shows_the_law_unless_young_units_outvote_it(young_units, i
 def test_runs_that_all_stopped_while_healthy_are_said_not_to_foresee_a_fault():
     warnings = fit(stopped(KINDS["onset"].fleet(5, seed=7), 240)).warnings
     assert any("can be far too long" in warning for warning in warnings)
+
+
+def test_knowing_the_first_half_of_the_unseen_way_leaves_the_rest_uncertain():
+    random = np.random.default_rng(0)
+    readings = random.normal(np.arange(21) / 100, 0.001, (12, 21))
+    runs = (make_run(unit, range(21), one) for unit, one in enumerate(readings))
+    model = fit(make_fleet(runs, 1.0)).calibration.document["model"]
+    damage, shapes = np.array(model["damage"]), np.array(model["shapes"])
+    seen = shapes[:, damage < 0.6].T
+    at_failure = np.array([np.interp(1.0, damage, shape) for shape in shapes])
+    # The Gaussian posterior of z, given ln(rate) to 1 % at each knot so far.
+    posterior = np.linalg.inv(np.eye(len(shapes)) + seen.T @ seen / 0.01**2)
+    assert 0.6 < np.sqrt(at_failure @ posterior @ at_failure) < 2
+
+
+def test_a_whole_life_needs_few_shapes_since_each_costs_time_on_board():
+    assert len(fitted_to(np.arange(111) / 100).document["model"]["shapes"]) == 3

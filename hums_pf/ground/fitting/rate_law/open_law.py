@@ -2,8 +2,8 @@
 
 With u the share of the way to failure, ln(rate) is a sum of two bends, ln(1 + u / 0.03) and
 ln(1 + u / 0.3). Both at zero give straight growth, and either at one an exponential; Paris' law and
-slowing wear lie between and beyond. Two more terms begin where the runs end: a knee, and a return
-to the prior's shape. The calibration carries the uncertainty of all four.
+slowing wear lie between and beyond. Where the runs end, a knee begins. The calibration carries the
+uncertainty of the bends, and that of the knee in each stretch of the unseen way.
 """
 
 import math
@@ -17,6 +17,7 @@ from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
 from hums_pf.ground.fitting.prepare.wear_shown import runs_near_failure
 from hums_pf.ground.fitting.rate_law.assumed_noise import assumed_noise
 from hums_pf.ground.fitting.rate_law.laws import Law
+from hums_pf.models.laws.uncertain_shape import MAX_SHAPES
 from hums_pf.support.arrays import Floats
 
 _BENDS = np.array([0.03, 0.3])
@@ -26,10 +27,11 @@ BEND_SDS = np.array([0.4, 0.7])
 # In ln(rate), over the whole way to failure. With this mean the median life is about unbiased over
 # the kinds of unit in tools/validation/first_unit.py.
 _KNEE_MEAN = 0.7
-_KNEE_SD = 1.5
+_KNEE_SD = 1.2
 # Slowing or straight growth may be a stage, as running-in is. Beyond the runs, the prior's shape is
 # at most this many sds faster than theirs.
-_RETURN_SIGMAS = 2.0
+_RETURN_SIGMAS = 2.5
+_MOST_STRETCHES = MAX_SHAPES - _BENDS.size
 _LEVEL_SD = 3.0
 # An assumed wander could explain all the growth away, so the level then keeps near the runs' pace.
 _LEVEL_SD_UNDER_WANDER = 0.5
@@ -94,10 +96,26 @@ class OpenFit(Law):
         level_per_bend = covariance[0, 1:] @ fitted
         level = values[0] + level_per_bend @ (bends - values[1:])
         bend_shapes = (self._bends(_WAY) + level_per_bend) @ np.linalg.cholesky(doubt)
-        unseen_shapes = [_KNEE_SD * self._unseen(), self._unseen_fall(bends) / _RETURN_SIGMAS]
-        shapes = snapped(np.vstack([bend_shapes.T, *unseen_shapes]))
+        shapes = snapped(np.vstack([bend_shapes.T, self._unseen_shapes(bends)]))
         shapes = shapes[shapes.any(axis=1)]  # each costs time on board
         return self.table(snapped(np.append(level, bends))) | {"shapes": shapes.tolist()}
+
+    def _unseen_shapes(self, bends: Floats) -> Floats:
+        """For each stretch of the unseen way, a shape that rises within it and is level after.
+
+        With one shape for the whole way, a unit that slowed at first would be taken to go on
+        slowing until it failed.
+        """
+        unseen = 1 - self.shown
+        count = min(max(math.ceil(_MOST_STRETCHES * unseen), 1), _MOST_STRETCHES)
+        # The first are the shortest, since most wear spends longest there.
+        starts = self.shown + unseen * (np.arange(count)[:, None] / count) ** 2
+        way = np.clip(_WAY, starts, np.vstack([starts[1:], math.inf]))
+        fall = self._unseen_fall(bends)
+        knee = _KNEE_SD * (way - starts)
+        back = (np.interp(way, _WAY, fall) - np.interp(starts, _WAY, fall)) / _RETURN_SIGMAS
+        # The stretches are independent, so each varies more than its share of the whole.
+        return np.asarray(np.sqrt(count * (knee**2 + back**2)))
 
 
 def _typical_end(summary: FleetSummary) -> float:
