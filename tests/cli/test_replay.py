@@ -142,3 +142,23 @@ def test_a_condition_of_an_index_may_be_logged_in_words_or_by_its_number(tmp_pat
     (tmp_path / "log.csv").write_text("cycle,rms,phase\n0,30.1,hover\n1,10.2,1\n2,9.7,taxi\n")
     done = run_cli("replay", "log.csv", "--calib", "index.toml", "--format", "jsonl", cwd=tmp_path)
     assert ["unknown_regime" in row["flags"] for row in jsonl(done.stdout)] == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        (["a,0,1,", "a,400,5,", "a,800,9,", "a,1200,13,"], "On 1 row, first on line 4,"),
+        (["a,0,1,", "b,0,1,", "b,2000,,", "a,400,5,", "a,1200,13,"], "On 2 rows, first on line 3,"),
+        (["a,0,1,", "a,400,5,", "a,800,9,", "a,810,9.1,"], None),
+        (["a,0,1,", "a,400,5,", "a,800,9,", "a,1200,1,repair"], None),
+        (["a,0,1,", "a,400,5,", "a,800,9,", "a,810,9.1,", "b,5000,1,"], None),
+        (["a,0,1,", "a,700,8,", "a,830,9.3,", "a,860,9.6,", "a,880,9.8,", "a,1200,13,"], None),
+    ],
+)
+def test_it_says_when_a_part_could_have_failed_unwarned_between_readings(tmp_path, rows, said):
+    """The part wears from 1 to failure at 10 in 900 cycles, and the warning limit is 30."""
+    (tmp_path / "c.toml").write_text(calibration().text)
+    log = write_log(tmp_path, "\n".join(["unit,cycle,feature,event", *rows]))
+    advice = run_cli("replay", log, "--calib", tmp_path / "c.toml", "--format", "csv").stderr
+    assert ("alert.warning is 30" in advice) == bool(said)
+    assert not said or said in advice

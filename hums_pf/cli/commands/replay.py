@@ -22,6 +22,7 @@ from hums_pf.cli.shared.options import (
 )
 from hums_pf.cli.shared.output import write_rows
 from hums_pf.cli.shared.output_path import check_output
+from hums_pf.cli.shared.sparse_readings import SparseReadings
 from hums_pf.errors import InputError, printable
 from hums_pf.estimate import TABLE_COLUMNS
 from hums_pf.logs import Log, Reading
@@ -86,9 +87,10 @@ def run(args: argparse.Namespace) -> int:
     ]
     columns += ["highest_load"] if args.highest_load else []
     advice = FlagAdvice(calibration)
-    rows = _rows(pool, Log(args.log, log_columns(args, calibration)), args, advice)
+    sparse = SparseReadings(calibration)
+    rows = _rows(pool, Log(args.log, log_columns(args, calibration)), args, advice, sparse)
     write_rows(rows, args.format, (*TABLE_COLUMNS[:-1], *columns, TABLE_COLUMNS[-1]))
-    for line in advice.lines(reminders=args.format == "table"):
+    for line in (*advice.lines(reminders=args.format == "table"), *sparse.lines()):
         print(line, file=sys.stderr)
     if args.save_calib:
         (monitor,) = pool.monitors.values()
@@ -102,11 +104,16 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _rows(
-    pool: MonitorPool, log: Log, args: argparse.Namespace, advice: FlagAdvice
+    pool: MonitorPool,
+    log: Log,
+    args: argparse.Namespace,
+    advice: FlagAdvice,
+    sparse: SparseReadings,
 ) -> Iterator[dict[str, Any]]:
     def row_of(monitor: Monitor, reading: Reading) -> dict[str, Any]:
         row = _answers(monitor, args)
         advice.add(reading, row["flags"], monitor.flagged_columns)
+        sparse.add_estimate(reading, row)
         return with_unit(reading.unit, row)
 
     latest: dict[str | None, Reading] = {}
@@ -122,6 +129,7 @@ def _rows(
             raise source_of(args.log).error(reading.line, str(error)) from None
         if monitor.missed_start:
             advice.add_late_start(reading)
+        sparse.add_reading(reading)
         latest[reading.unit] = reading
         counts[reading.unit] += 1
         if counts[reading.unit] % args.every == 0:
