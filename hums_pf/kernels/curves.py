@@ -28,6 +28,28 @@ def segments_under(starts: Doubles, points: Doubles) -> tuple[int, int]:
     return first, segment_at(starts, greatest, first, starts.size - 1)
 
 
+@inlined
+def sweep_segments(
+    segments: Doubles, points: Doubles, first: int, last: int, out: Doubles | Singles
+) -> None:
+    """`interpolate`, for points that all lie on the segments from `first` to `last`."""
+    starts = segments[0]
+    values = segments[1]
+    slopes = segments[2]
+    start = starts[first]
+    value = values[first]
+    slope = slopes[first]
+    for particle in range(points.size):
+        out[particle] = fma(slope, points[particle] - start, value)
+    for at in range(first + 1, last + 1):
+        start = starts[at]
+        value = values[at]
+        slope = slopes[at]
+        for particle in range(points.size):
+            x = points[particle]
+            out[particle] = select(x >= start, fma(slope, x - start, value), out[particle])
+
+
 @kernel
 def interpolate(segments: Doubles, points: Doubles, out: Doubles | Singles) -> None:
     """`segments` has rows start, value and slope; its first column serves left of the second.
@@ -44,18 +66,7 @@ def interpolate(segments: Doubles, points: Doubles, out: Doubles | Singles) -> N
             at = segment_at(starts, points[particle], first, last)
             out[particle] = fma(slopes[at], points[particle] - starts[at], values[at])
         return
-    start = starts[first]
-    value = values[first]
-    slope = slopes[first]
-    for particle in range(points.size):
-        out[particle] = fma(slope, points[particle] - start, value)
-    for at in range(first + 1, last + 1):
-        start = starts[at]
-        value = values[at]
-        slope = slopes[at]
-        for particle in range(points.size):
-            x = points[particle]
-            out[particle] = select(x >= start, fma(slope, x - start, value), out[particle])
+    sweep_segments(segments, points, first, last, out)
 
 
 @inlined

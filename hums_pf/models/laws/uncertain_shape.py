@@ -6,7 +6,7 @@ z[k], drawn from a standard normal law and kept for life.
 
 import numpy as np
 
-from hums_pf.kernels.curves import interpolate, segment_at, segments_under
+from hums_pf.kernels.curves import segment_at, segments_under, sweep_segments
 from hums_pf.kernels.draws import add_normal
 from hums_pf.kernels.elementary import exp
 from hums_pf.kernels.intrinsics import at_least, at_most, fma
@@ -25,14 +25,22 @@ _MOST_SWEEPS = 6
 
 
 @inlined
-def _sweep(curves: Doubles, z: Doubles, point: Doubles, rate: Singles, log_factor: Singles) -> None:
+def _sweep(
+    curves: Doubles,
+    z: Doubles,
+    point: Doubles,
+    first: int,
+    last: int,
+    rate: Singles,
+    log_factor: Singles,
+) -> None:
     shape = rate  # free until the end
     log_factor.fill(0.0)
     for row in range(z.shape[0]):
-        interpolate(curves[1 + row], point, shape)
+        sweep_segments(curves[1 + row], point, first, last, shape)
         for particle in range(point.size):
             log_factor[particle] = fma(shape[particle], f32(z[row, particle]), log_factor[particle])
-    interpolate(curves[0], point, rate)
+    sweep_segments(curves[0], point, first, last, rate)
 
 
 @inlined
@@ -67,7 +75,7 @@ def _shaped_rate(
     """`curves` has the segments of the law and then of each shape, all with the same knots."""
     first, last = segments_under(curves[0, 0], point)
     if last - first < _MOST_SWEEPS:
-        _sweep(curves, z, point, rate, log_factor)
+        _sweep(curves, z, point, first, last, rate, log_factor)
     else:
         _search(curves, z, point, first, last, rate, log_factor)
     for particle in range(rate.size):
