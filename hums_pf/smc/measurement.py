@@ -51,8 +51,8 @@ class Measurement:
     reference_load: float = 1.0  # at which it is h(damage)
     log_reference: float | None = None  # h and the noises then describe ln(feature / this)
     gauge_log_reference: float | None = None  # a gauge reading is then taken as ln(gauge / this)
-    gauged_to: float = math.inf  # past this damage the map is a guess
     load_slope: float = 0.0  # the feature gains this times ln(load / reference_load)
+    gauged_to: float = math.inf  # past this damage the map is a guess
 
     @property
     def follows_load(self) -> bool:
@@ -142,5 +142,5 @@ def read_measurement(root: Section, scale: float, nominal_load: float = 1.0) -> 
         reference_load=table.number("reference_load", nominal_load, above=0),
         log_reference=table.number("log_reference", above=0) if logarithmic else None,
         gauge_log_reference=table.number("gauge_log_reference", above=0) if log_gauge else None,
-        gauged_to=table.number("gauged_to") if "gauged_to" in table else math.inf,
+        gauged_to=table.number("gauged_to", math.inf),
     )

@@ -10,6 +10,7 @@ from hums_pf.ground.fitting import fit
 from hums_pf.ground.fitting.rate_law.guessed_law import summarise_healthy
 from hums_pf.ground.runs import make_fleet, make_run
 from hums_pf.ground.runs.fleet import median_life
+from tools.validation.alerts import alerts_before_failure
 from tools.validation.datasets import BEARINGS_TO_A_LEVEL
 from tools.validation.fleets import KINDS
 from tools.validation.stopped_tests import score, stopped
@@ -62,10 +63,9 @@ def test_more_noise_could_hide_more_growth_so_the_guessed_life_is_shorter():
 
 def test_a_guessed_law_is_quiet_while_a_part_is_flat_and_warns_of_its_fault():
     calibration = fit(stopped(KINDS["onset"].fleet(6, seed=21), 120)).calibration
-    tested = KINDS["onset"].fleet(4, seed=23)
-    for run in tested.runs:
-        alive = run.rows(run.cycle < tested.end_of_life(run))
-        alerts = [estimate.alert for estimate in estimates(calibration, alive)]
+    lives = list(alerts_before_failure(calibration, KINDS["onset"].fleet(4, seed=23)))
+    assert len(lives) == 4
+    for alerts in lives:
         assert "warning" not in alerts[20 : len(alerts) // 2]
         assert alerts[-3:] == ["warning"] * 3
 

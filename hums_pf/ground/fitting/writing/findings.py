@@ -106,8 +106,8 @@ def _typical_trend(summary: FleetSummary) -> float:
     fleet = summary.fleet
     worn = [
         run
-        for run, path in zip(fleet.runs, summary.paths, strict=True)
-        if fleet.end_of_life(run) is not None or summary.is_growth(path[-1] - path[0])
+        for run, rise in zip(fleet.runs, summary.rises, strict=True)
+        if fleet.end_of_life(run) is not None or summary.is_growth(rise)
     ]
     return float(np.median([_trend(run) for run in worn or fleet.runs]))
 
