@@ -10,6 +10,7 @@ from hums_pf import Calibration
 from hums_pf.ground import kalman
 from hums_pf.ground.evaluation.predictors import Forecast, Predictor, RunForecasts
 from hums_pf.ground.life_shapes import past_life
+from hums_pf.ground.quantiles import weighted_quantile
 from hums_pf.ground.runs import Fleet, Run, first_crossing, net_change
 from hums_pf.prognosis.experience.similar_lives import SimilarLives
 from hums_pf.support.arrays import Floats
@@ -75,12 +76,9 @@ def similar_lives(others: Fleet, level: float = 0.95) -> Predictor | None:
         similar.forecast(age)
         if not similar.weights.any():  # the unit has outlived them all
             return Forecast.from_samples(np.zeros(1), level)
-        order = np.argsort(similar.lengths, axis=None)
-        left = life * (similar.lengths.ravel()[order] - age)
-        shares = np.cumsum(similar.weights.ravel()[order])
-        return Forecast.from_quantiles(
-            lambda chance: left[np.searchsorted(shares, chance * shares[-1])], level
-        )
+        left = life * (similar.lengths.ravel() - age)
+        weights = similar.weights.ravel()
+        return Forecast.from_quantiles(lambda at: weighted_quantile(left, weights, at), level)
 
     def predict(run: Run, rows: Sequence[int], damage_rows: Sequence[int] = ()) -> RunForecasts:
         similar = SimilarLives(lives, life)

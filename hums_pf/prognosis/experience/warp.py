@@ -17,7 +17,8 @@ _SIGMAS = (-1.96, -1.0, 0.0, 1.0, 1.96)
 KNOT_CHANCES = tuple(map(portable.normal_cdf, _SIGMAS))
 MEDIAN = _SIGMAS.index(0.0)
 _LEAST_LOG_SD = 0.005
-# Near failure TIME_FLOOR would take a knot below zero. It stays at this share of the next one.
+# Near failure TIME_FLOOR would take a knot below zero. It stays at this share of the next one,
+# or at less in a forecast so wide that its knots are further apart.
 _LEAST_SHARE = 0.2
 
 
@@ -36,10 +37,12 @@ def corrected_quantiles(law: Sequence[float], shift: float, spread: float) -> li
     sd = spread * math.sqrt(log_sd(law))
     median = (law[MEDIAN] + TIME_FLOOR) * portable.exp(shift)
     median = min(median, law[-1] + TIME_FLOOR)
-    knots = [median * portable.exp(sigmas * sd) - TIME_FLOOR for sigmas in _SIGMAS]
+    factors = [portable.exp(sigmas * sd) for sigmas in _SIGMAS]
+    knots = [median * factor - TIME_FLOOR for factor in factors]
     knots[-1] = max(knots[-1], _LEAST_SHARE * _LEAST_SHARE * law[0])
     for at in reversed(range(len(knots) - 1)):
-        knots[at] = max(knots[at], _LEAST_SHARE * knots[at + 1])
+        share = min(_LEAST_SHARE, factors[at] / factors[at + 1])
+        knots[at] = max(knots[at], share * knots[at + 1])
     knots[0] = min(knots[0], law[MEDIAN])
     return knots
 

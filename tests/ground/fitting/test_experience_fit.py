@@ -115,6 +115,33 @@ def test_the_held_out_regression_is_that_of_a_refit_and_the_monitor_repeats_it(m
     )
 
 
+def test_one_case_in_which_the_law_was_sure_and_wrong_does_not_set_the_width():
+    unit = np.repeat(np.arange(10), 4)
+    law = np.tile([0.5, 0.7, 1.0, 1.4, 2.0], (unit.size, 1))
+    left = np.exp(0.2 * (-1) ** np.arange(unit.size))
+    usual = early_reach(cases_of(unit, law, left))
+    law[-1] = 0.0
+    assert usual < early_reach(cases_of(unit, law, left)) < 1.2 * usual
+
+
+def test_a_whole_unit_that_surprised_the_law_counts_in_full():
+    unit = np.repeat(np.arange(10), 4)
+    law = np.tile([0.5, 0.7, 1.0, 1.4, 2.0], (unit.size, 1))
+    errors = np.where(unit == 9, -1.0, 0.01)
+    left = (1 + TIME_FLOOR) * np.exp(errors) - TIME_FLOOR
+    student = 2.228 * np.sqrt(1.1)
+    assert early_reach(cases_of(unit, law, left)) == pytest.approx(student * 0.1**0.5, rel=0.01)
+
+
+@pytest.mark.parametrize("spread", [0.3, 2.0, 3.0, 6.0, 10.0])
+def test_a_wider_forecast_keeps_its_median_and_lowers_its_lower_bound(spread):
+    law = [0.5, 0.7, 1.0, 1.4, 2.0]
+    knots = corrected_quantiles(law, 0.0, spread)
+    assert knots[2] == pytest.approx(1.0, abs=TIME_FLOOR)
+    assert 0 < knots[0] < corrected_quantiles(law, 0.0, spread / 2)[0]
+    assert knots == sorted(set(knots))
+
+
 @pytest.mark.parametrize(("units", "student"), [(3, 3.182), (5, 2.571), (30, 2.042)])
 def test_the_interval_is_a_prediction_interval_with_a_degree_of_freedom_for_each_failure(
     units, student

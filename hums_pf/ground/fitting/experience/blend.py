@@ -9,6 +9,7 @@ from scipy.special import ndtri, stdtrit
 from hums_pf.ground.fitting.experience.cases import Cases
 from hums_pf.ground.fitting.experience.regression import shares_by_error
 from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
+from hums_pf.ground.quantiles import weighted_quantile
 from hums_pf.support.arrays import Floats
 
 _STEPS = 8
@@ -16,6 +17,8 @@ _STEPS = 8
 _MIXES = np.array([(a, b) for a in range(_STEPS + 1) for b in range(_STEPS + 1 - a)]) / _STEPS
 _TRIES_PER_UNIT = 2  # one unit's predictions tend to miss together
 _SPREAD_LIMITS = (0.01, 10.0)
+_USUAL_ERRORS = 0.95
+_WILD_MISS = 3.0  # times the largest of the usual errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +44,12 @@ def _spread(cases: Cases, held_out: Floats, level: float) -> float:
     The root is a compromise: the law's own width says something of the blend's, but not all.
     A failed unit counts as one degree of freedom, since the same units chose the blend.
     """
-    scaled = (cases.law_error - held_out) / np.sqrt(cases.law_sd)
-    rms = math.sqrt(np.average(scaled**2, weights=cases.weight * cases.failed))
+    scaled = np.abs(cases.law_error - held_out) / np.sqrt(cases.law_sd)
+    weights = cases.weight * cases.failed
+    usual = weighted_quantile(scaled, weights, max(level, _USUAL_ERRORS))
+    # One case in which the law was sure and wrong would otherwise set the width of all.
+    scaled = np.minimum(scaled, _WILD_MISS * usual)
+    rms = math.sqrt(np.average(scaled**2, weights=weights))
     units = np.unique(cases.unit[cases.failed]).size
     tail = (1 + level) / 2
     widening = math.sqrt(1 + 1 / units) * stdtrit(units, tail) / ndtri(tail)

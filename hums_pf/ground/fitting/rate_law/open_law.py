@@ -17,6 +17,7 @@ from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
 from hums_pf.ground.fitting.prepare.wear_shown import runs_near_failure
 from hums_pf.ground.fitting.rate_law.assumed_noise import assumed_noise
 from hums_pf.ground.fitting.rate_law.laws import Law
+from hums_pf.ground.quantiles import weighted_quantile
 from hums_pf.models.laws.uncertain_shape import MAX_SHAPES
 from hums_pf.support.arrays import Floats
 
@@ -124,6 +125,5 @@ def _typical_end(summary: FleetSummary) -> float:
     One unit that got further may only be faster, and the others outvote what it showed there.
     """
     ends = np.array([path[-1] for path in summary.paths])
-    order = np.argsort(ends)
-    tested = np.cumsum([np.ptp(summary.runs[at].cycle) for at in order])
-    return float(ends[order[np.searchsorted(tested, tested[-1] / 2)]])
+    lengths = np.array([np.ptp(run.cycle) for run in summary.runs])
+    return float(weighted_quantile(ends, lengths, 0.5))
