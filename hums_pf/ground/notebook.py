@@ -54,12 +54,14 @@ def fit(
     level: float = 0.95,
     seed: int = 0,
     unfailed: Collection[object] = (),
+    exclude: Collection[object] = (),
     model_options: Mapping[str, Any] | None = None,
     **columns: Any,
 ) -> Calibration:
     """As `hums-pf fit`. The findings head the calibration's `text`; warnings are also logged."""
-    unfailed = [unfailed] if isinstance(unfailed, str) else unfailed
-    fleet = read_fleet(runs, _log_columns(columns), threshold, unfailed=list(map(str, unfailed)))
+    fleet = read_fleet(
+        runs, _log_columns(columns), threshold, unfailed=_names(unfailed), exclude=_names(exclude)
+    )
     result = fitting.fit(fleet, model, name=name, level=level, seed=seed, options=model_options)
     for warning in result.warnings:
         logging.getLogger(__name__).warning("%s", printable(warning))
@@ -118,6 +120,10 @@ def plot(estimates: Frame, unit: object = None) -> "Figure":
         attributes.get("cycle_unit"),
         attributes.get("damage_unit"),
     )
+
+
+def _names(units: Collection[object]) -> list[str]:
+    return [units] if isinstance(units, str) else list(map(str, units))
 
 
 def _log_columns(given: Mapping[str, Any], calibration: Calibration | None = None) -> LogColumns:

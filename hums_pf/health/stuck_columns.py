@@ -1,18 +1,13 @@
 """One column among several that repeats its value, which the feature alone would not show."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from hums_pf.config.section import Section
-from hums_pf.support.arrays import Floats
 
 USUAL_STUCK_AFTER = 5
-# A sensor is stuck after this many times the longest repeat of a working one.
-STUCK_FACTOR = 3
-_MOST_STUCK_AFTER = 1_000_000
+MOST_STUCK_AFTER = 1_000_000
 
 
 class StuckColumns:
@@ -48,25 +43,8 @@ class StuckColumns:
         self._repeats = list(saved["repeats"])
 
 
-def longest_repeat(runs: Iterable[Floats]) -> int:
-    """The most identical readings in a row, in any one run."""
-    longest = 0
-    for readings in runs:
-        values = readings[np.isfinite(readings)]
-        changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)
-        longest = max(longest, int(np.diff(changes).max(initial=0)))
-    return longest
-
-
-def learn_stuck_after(runs: Sequence[Floats]) -> int:
-    """0 for a column that may rightly keep one value for much of a run, as a setting does."""
-    repeats = STUCK_FACTOR * longest_repeat(runs)
-    readings = np.median([np.isfinite(values).sum() for values in runs])
-    return min(max(repeats, USUAL_STUCK_AFTER), _MOST_STUCK_AFTER) if repeats <= readings else 0
-
-
 def read_stuck_after(table: Section, default: int) -> int:
-    stuck_after = table.integer("stuck_after", default, at_least=0, at_most=_MOST_STUCK_AFTER)
+    stuck_after = table.integer("stuck_after", default, at_least=0, at_most=MOST_STUCK_AFTER)
     if stuck_after == 1:
         table.fail("stuck_after", "1 would set every reading aside; use 0 for off, or 2 and more")
     return stuck_after
@@ -76,10 +54,10 @@ def read_each_stuck_after(table: Section, columns: int) -> tuple[int, ...]:
     """One for each column, or none at all."""
     limits = table.numbers("stuck_after", (), length=columns)
     for limit in limits:
-        if limit and not (limit.is_integer() and 2 <= limit <= _MOST_STUCK_AFTER):
+        if limit and not (limit.is_integer() and 2 <= limit <= MOST_STUCK_AFTER):
             table.fail(
                 "stuck_after",
                 f"every entry must be 0 for off, or a whole number from 2 to "
-                f"{_MOST_STUCK_AFTER:,}, not {limit:g}",
+                f"{MOST_STUCK_AFTER:,}, not {limit:g}",
             )
     return tuple(map(int, limits))

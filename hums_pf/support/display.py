@@ -1,6 +1,9 @@
 """Numbers as people read them, in messages, tables and pages."""
 
 import math
+from collections.abc import Sequence
+
+_LISTED = 12
 
 
 def figure(value: float | None, digits: int = 4) -> str:
@@ -28,3 +31,9 @@ def percent(share: float | None, spec: str | None = None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str], separator: str = ", ") -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+    return separator.join(items[:_LISTED]) + more

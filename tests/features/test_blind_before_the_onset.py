@@ -15,7 +15,7 @@ from hums_pf.features.index.fit import fit_index
 from hums_pf.ground.fitting.prepare.component import reduce_features
 from hums_pf.ground.runs import Names, make_fleet, make_run
 from hums_pf.health.front_end import FrontEnd
-from hums_pf.health.stuck_columns import learn_stuck_after
+from hums_pf.health.repeats import learn_stuck_after
 from tests.support.models import document
 
 # A life lasts 400 hours from the onset, at the nominal load.

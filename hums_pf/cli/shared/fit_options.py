@@ -25,6 +25,9 @@ def add_runs_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--unfailed", metavar="A,B", help="with no threshold: units that had not failed by the end"
     )
+    parser.add_argument(
+        "--exclude", metavar="A,B", help="units to leave out: those wrongly recorded"
+    )
     group = parser.add_argument_group("fitting")
     group.add_argument(
         "--model", choices=FITTERS, help="default: auto, the best rate law by cross-validation"
@@ -47,8 +50,12 @@ def add_runs_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_runs(args: argparse.Namespace, columns: LogColumns, threshold: float | None) -> Fleet:
-    unfailed = [name.strip() for name in args.unfailed.split(",")] if args.unfailed else []
-    return read_fleet(args.runs, columns, threshold, unfailed=unfailed)
+    unfailed, exclude = _unit_names(args.unfailed), _unit_names(args.exclude)
+    return read_fleet(args.runs, columns, threshold, unfailed=unfailed, exclude=exclude)
+
+
+def _unit_names(given: str | None) -> list[str]:
+    return [name.strip() for name in given.split(",")] if given else []
 
 
 def given_model_options(args: argparse.Namespace) -> dict[str, object]:

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 from hums_pf.features.index.fit import Detection, IndexFit
 from hums_pf.features.index.regime_bands import MIN_REGIME_ROWS
 from hums_pf.health.fusion import WEIGHTED
-from hums_pf.support.display import counted, figure, percent
-
-_LISTED = 12
+from hums_pf.support.display import counted, figure, listed, percent
 
 
 def findings(fit: IndexFit) -> list[str]:
@@ -23,6 +21,10 @@ def findings(fit: IndexFit) -> list[str]:
         f"Rows left out for a wild value of {name}, such as {values[0]:g}: {len(values):,}."
         for name, values in fit.glitches.items()
     ]
+    lines += [
+        f"Rows left out because {name} was frozen at one value: {rows:,}."
+        for name, rows in fit.frozen.items()
+    ]
     lines += _regime_findings(fit)
     lines += [f"Left out {name}: {reason}." for name, reason in fit.dropped.items()]
     if fit.falling:
@@ -31,16 +33,11 @@ def findings(fit: IndexFit) -> list[str]:
         weights = sorted(
             zip(index.whitening[0], index.columns, strict=True), key=lambda w: -abs(w[0])
         )
-        lines.append(f"Weights, per healthy sd: {_listed([f'{n} {w:.2g}' for w, n in weights])}.")
+        lines.append(f"Weights, per healthy sd: {listed([f'{n} {w:.2g}' for w, n in weights])}.")
     for cause, factors in (("slow drift", fit.drift), ("heavy tails", fit.tails)):
-        if listed := ", ".join(f"{name} x{by:.3g}" for name, by in factors.items() if by > 1.005):
-            lines.append(f"Widened for {cause}: {listed}.")
+        if widened := ", ".join(f"{name} x{by:.3g}" for name, by in factors.items() if by > 1.005):
+            lines.append(f"Widened for {cause}: {widened}.")
     return lines + _held_out_findings(fit) + _failure_findings(fit.detections)
-
-
-def _listed(items: Sequence[str], separator: str = ", ") -> str:
-    rest = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return separator.join(items[:_LISTED]) + rest
 
 
 def _regime_findings(fit: IndexFit) -> list[str]:
@@ -48,7 +45,7 @@ def _regime_findings(fit: IndexFit) -> list[str]:
         f"{regime.describe(fit.index.conditions)} ({counted(rows, 'row')})"
         for regime, rows in zip(fit.index.regimes, fit.regime_rows, strict=False)
     ]
-    lines = [f"A baseline for each regime: {_listed(regimes, '; ')}."] if regimes else []
+    lines = [f"A baseline for each regime: {listed(regimes, '; ')}."] if regimes else []
     if fit.rows_in_no_regime:
         lines.append(
             f"Rows left out for a missing condition, or a regime of under {MIN_REGIME_ROWS} rows: "
@@ -71,7 +68,7 @@ def _failure_findings(detections: Sequence[Detection]) -> list[str]:
     lines = [f"{line}."]
     if missed := [run.name or "the run" for run in detections if not run.warning]:
         lines.append(
-            f"Warning: this index would have missed the failure of {_listed(missed)}. Add "
+            f"Warning: this index would have missed the failure of {listed(missed)}. Add "
             "indicators that see that fault, or check that the healthy rows are healthy."
         )
     return lines

@@ -1,7 +1,7 @@
 """Fitting a health index to healthy rows, and checking it on rows held out and on failures."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +15,7 @@ from hums_pf.features.index.learning import Baseline, Learner
 from hums_pf.features.index.regime_bands import Bands, find_bands
 from hums_pf.health.fusion import KINDS, MAX_COLUMNS, WEIGHTED, HealthIndex
 from hums_pf.health.onset import OnsetRule
-from hums_pf.health.stuck_columns import learn_stuck_after
+from hums_pf.health.repeats import frozen_readings, learn_stuck_after
 from hums_pf.support.arrays import Floats, Integers
 
 DEFAULT_FALSE_ALARM = 0.001
@@ -72,6 +72,7 @@ class IndexFit(Baseline):
     regime_rows: tuple[int, ...] = ()  # of each of the index's regimes
     rows_in_no_regime: int = 0  # left out, for a missing condition or too rare a one
     detections: tuple[Detection, ...] = ()
+    frozen: dict[str, int] = field(default_factory=dict)  # indicator -> rows left out for it
 
 
 def fit_index(
@@ -108,12 +109,14 @@ def fit_index(
     _check_enough_rows(table, complete, columns)
     bands = find_bands(regimes, complete) if regimes else None
     regime = bands.of_row if bands else np.where(complete, 0, -1)
-    wild = _wild_values(table, regime)
-    glitches = {name: table[wild[:, at], at].tolist() for at, name in enumerate(columns)}
-    usable = np.flatnonzero((regime >= 0) & ~wild.any(axis=1))
     labels = np.zeros(len(table), np.intp)
     if units is not None:
         labels = np.unique(np.asarray(units), return_inverse=True)[1]
+    frozen = _frozen_values(table, labels, regime)
+    working = np.where(frozen.any(axis=1), -1, regime)
+    wild = _wild_values(table, working)
+    glitches = {name: table[wild[:, at], at].tolist() for at, name in enumerate(columns)}
+    usable = np.flatnonzero((working >= 0) & ~wild.any(axis=1))
     usable = usable[np.argsort(labels[usable], kind="stable")]
     rows = (table[usable], labels[usable], regime[usable])
 
@@ -130,7 +133,7 @@ def fit_index(
             "spread to learn; choose indicators that vary"
         )
     baseline, rule = learnt
-    by_unit = [table[labels == unit] for unit in np.unique(labels)]
+    by_unit = [np.where(frozen, np.nan, table)[labels == unit] for unit in np.unique(labels)]
     stuck_after = (
         learn_stuck_after([unit[:, learner.columns.index(name)] for unit in by_unit])
         for name in baseline.index.columns
@@ -151,7 +154,19 @@ def fit_index(
             _detect(index, rule, run, _inputs(values, learner, index))
             for run, values in zip(runs, readings, strict=True)
         ),
+        frozen={name: int(n) for name, n in zip(columns, frozen.sum(axis=0), strict=True) if n},
     )
+
+
+def _frozen_values(table: Floats, units: Integers, regime: Integers) -> NDArray[np.bool_]:
+    """Each regime is judged apart, since an indicator may rightly stand still in one."""
+    frozen = np.zeros(table.shape, np.bool_)
+    for at in range(regime.max() + 1):
+        runs = [np.flatnonzero((regime == at) & (units == unit)) for unit in np.unique(units)]
+        for column, values in enumerate(table.T):
+            masks = frozen_readings([values[rows] for rows in runs])
+            frozen[np.concatenate(runs), column] = np.concatenate(masks)
+    return frozen
 
 
 def _wild_values(table: Floats, regime: Integers) -> NDArray[np.bool_]:

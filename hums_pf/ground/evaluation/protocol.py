@@ -272,7 +272,7 @@ def _notes(
 ) -> tuple[str, ...]:
     ends = [true_end(fleet, run) for run in fleet.runs]
     scored = max((figures["units"] for figures in summary.values()), default=0)
-    notes = []
+    notes = [fleet.exclusion_note] if fleet.excluded else []
     if corrected:
         notes.append(
             f"{fleet.indicator_name} follows the load, so for {corrected} of the units the "

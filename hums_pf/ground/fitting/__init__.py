@@ -30,6 +30,7 @@ from hums_pf.calibration.experience import MAX_COLUMNS
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.correction_loop import add_loop
 from hums_pf.ground.fitting.experience.fit import add_experience
+from hums_pf.ground.fitting.prepare.faulty_records import without_faulty_records
 from hums_pf.ground.fitting.prepare.load_effect import find_load_effect
 from hums_pf.ground.fitting.prepare.log_scale import LogScale, log_scale_of
 from hums_pf.ground.fitting.selection.scale_choice import SCALES, on_better_scale
@@ -108,10 +109,11 @@ def fit(
     if (scale := chosen["scale"]) not in (None, *SCALES):
         raise InputError(f"--scale must be {' or '.join(SCALES)}, not {scale!r}")
     settings = Settings(model, name, level, seed, progress, chosen)
-    fleet = with_cut_runs_unfailed(fleet)
+    fleet, set_aside = without_faulty_records(with_cut_runs_unfailed(fleet))
     # The matrices are small, so more BLAS threads would only wait for each other.
     with threadpool_limits(1):
         draft = _draft(fleet, settings)
+    draft.warnings[:0] = set_aside
     header = [*draft.findings, *(f"WARNING: {warning}" for warning in draft.warnings)]
     calibration = checked(draft.document, fleet, {**draft.comments, "": "\n".join(header)})
     return Fit(calibration, tuple(draft.findings), tuple(draft.warnings))

@@ -66,6 +66,7 @@ class Fleet:
     gauged: bool
     unfailed: frozenset[str]
     names: Names
+    excluded: tuple[str, ...] = ()  # units of the source that the user left out
 
     def __repr__(self) -> str:
         failed = sum(self.end_of_life(run) is not None for run in self.runs)
@@ -76,6 +77,11 @@ class Fleet:
     @property
     def indicator_name(self) -> str:
         return self.names.gauge if self.gauged else self.names.features[0]
+
+    @property
+    def exclusion_note(self) -> str:
+        """Whoever reads a result must know which units it leaves out, so all are named."""
+        return f"Units left out on request: {', '.join(self.excluded)}."
 
     def indicator(self, run: Run) -> Floats:
         return run.gauge if self.gauged else run.feature

@@ -9,16 +9,16 @@ from itertools import pairwise
 import numpy as np
 
 from hums_pf.ground.runs.error_codes import customary_codes, dropouts
+from hums_pf.ground.runs.exclusions import Exclusions
 from hums_pf.ground.runs.fleet import Fleet, Names, Run, make_fleet, net_change
 from hums_pf.ground.runs.resets import find_resets
 from hums_pf.logs import Log, LogColumns, Reading, visible_name
 from hums_pf.support.arrays import Booleans, Floats
-from hums_pf.support.display import counted, figure
+from hums_pf.support.display import counted, figure, listed
 from hums_pf.tables.frame import Frame
 from hums_pf.tables.source import Source, quoted
 from hums_pf.tables.table import source_of
 
-_LISTED = 12
 # The columns of a unit's rows.
 _LINE, _CYCLE, _TRUE_RUL, _LOAD, _GAUGE, _FEATURE = range(6)
 
@@ -36,14 +36,21 @@ def read_fleet(
     threshold: float | None = None,
     *,
     unfailed: Collection[str] = (),
+    exclude: Collection[str] = (),
 ) -> Fleet:
-    """The fleet in a log or DataFrame: a run for each unit, and another after each repair."""
+    """The fleet in a log or DataFrame: a run for each unit, and another after each repair.
+
+    `exclude` names units to leave out, or single lives such as "A (life 2)".
+    """
     columns = columns or LogColumns()
     source = source_of(path)
     log = Log(path, replace(columns, true_rul=columns.true_rul or None))
     units: dict[str, _Unit] = {}
+    excluded = Exclusions(exclude, source)
     for reading in log:
-        _append(units.setdefault(reading.unit or "1", _Unit()), reading, columns, source)
+        if not excluded.take(name := reading.unit or "1"):
+            _append(units.setdefault(name, _Unit()), reading, columns, source)
+    excluded.check_some_left(len(units))
     cycle, load, gauge = (log.headings.get(role, role) for role in ("cycle", "load", "gauge"))
     names = Names(source.name, cycle, tuple(columns.features), load, gauge, log.units)
     tables = {name: np.array(unit.rows) for name, unit in units.items()}
@@ -60,12 +67,15 @@ def read_fleet(
         last_life[visible_name(run.name)] = runs[-1].name
     if threshold is None and len(runs) > len(units):
         source.note(None, "with no --threshold, a life that ends in a repair counts as a failure")
+    runs = [run for run in runs if not excluded.take(run.name)]
     if lines := [line for unit in units.values() for line in unit.sensor_lines]:
         where = _lines(sorted(lines), source)
         source.note(None, f"{where}: a sensor was changed, but its readings are fitted as they are")
     _note_short_runs(runs, source)
     unfailed = [last_life.get(visible_name(str(name)), str(name)) for name in unfailed]
-    return make_fleet(runs, threshold, unfailed=unfailed, names=names)
+    unfailed = [name for name in unfailed if name not in excluded]
+    left_out = excluded.all_found()
+    return replace(make_fleet(runs, threshold, unfailed=unfailed, names=names), excluded=left_out)
 
 
 def _append(unit: _Unit, reading: Reading, columns: LogColumns, source: Source) -> None:
@@ -204,7 +214,7 @@ def _note_short_runs(runs: Iterable[Run], source: Source) -> None:
         if run.line is not None and (np.isfinite(run.feature) | np.isfinite(run.gauge)).sum() < 2
     ]
     if short:
-        source.note(None, f"fewer than two readings, so no growth to fit: unit {_listed(short)}")
+        source.note(None, f"fewer than two readings, so no growth to fit: unit {listed(short)}")
 
 
 def _lines(numbers: Iterable[float], source: Source) -> str:
@@ -212,9 +222,4 @@ def _lines(numbers: Iterable[float], source: Source) -> str:
     lines = np.fromiter(numbers, dtype=np.intp)
     blocks = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
     spans = [f"{block[0]}-{block[-1]}" if block.size > 1 else str(block[0]) for block in blocks]
-    return f"{source.counts}{'s' * (lines.size > 1)} {_listed(spans)}"
-
-
-def _listed(items: list[str]) -> str:
-    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-    return ", ".join(items[:_LISTED]) + more
+    return f"{source.counts}{'s' * (lines.size > 1)} {listed(spans)}"

@@ -23,7 +23,7 @@ from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.runs import Fleet
 from hums_pf.ground.spikes import without_spikes
-from hums_pf.health.stuck_columns import learn_stuck_after
+from hums_pf.health.repeats import learn_stuck_after
 from hums_pf.prognosis.experience.cues import LATEST_START, TIME_FLOOR
 from hums_pf.prognosis.experience.warp import MEDIAN, corrected_quantiles
 from hums_pf.support.display import counted, percent

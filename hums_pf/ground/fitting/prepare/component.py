@@ -8,7 +8,7 @@ import numpy as np
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.runs import Fleet, net_change
-from hums_pf.health.stuck_columns import learn_stuck_after
+from hums_pf.health.repeats import learn_stuck_after
 
 _WILD = 3.0  # a reading this many ranges outside the rest would set the scale by itself
 

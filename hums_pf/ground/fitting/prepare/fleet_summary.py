@@ -83,7 +83,7 @@ def summarise_fleet(fleet: Fleet) -> FleetSummary:
         failed = [fleet.end_of_life(run) is not None for run in fleet.runs]
         end = float(np.median([path[-1] for path, dead in zip(paths, failed, strict=True) if dead]))
     growth = float(np.mean([path[-1] - path[0] for path in paths]))
-    if end <= start or growth <= 1e-9 * (end - start):
+    if end - start <= 1e-14 * abs(start) or growth <= 1e-9 * (end - start):
         raise InputError(_no_growth(fleet))
     if fleet.threshold is not None:
         kept = [_rows_in_service(path, end + _OVERRUN * (end - start)) for path in paths]
@@ -121,9 +121,11 @@ def roughness(cycle: Floats, values: Floats) -> Floats:
 
 def place_of(run: Run, row: int) -> str:
     """Where the user can find a row."""
-    if run.line is None:
-        return f"unit {run.name}, cycle {run.cycle[row]:.12g}"
-    return f"line {run.line[row]}"
+    return f"unit {run.name}, " * (run.line is None) + place_in_unit(run, row)
+
+
+def place_in_unit(run: Run, row: int) -> str:
+    return f"cycle {run.cycle[row]:.12g}" if run.line is None else f"line {run.line[row]}"
 
 
 def _usable(fleet: Fleet) -> tuple[Fleet, list[str]]:

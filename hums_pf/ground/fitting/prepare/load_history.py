@@ -35,3 +35,9 @@ class LoadHistory:
         relative = np.nan_to_num(run.load / self.nominal, nan=1.0)
         relative[0] = 1.0
         return relative
+
+    def nominal_cycles(self, run: Run, exponent: float) -> Floats:
+        """The cycles at the nominal load that do as much damage as those before each row."""
+        load = self.relative(run)
+        factor = np.power(load, exponent, out=np.zeros(load.size), where=load > 0)
+        return np.asarray(factor * np.diff(run.cycle, prepend=run.cycle[0]))

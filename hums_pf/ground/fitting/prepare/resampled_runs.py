@@ -11,7 +11,7 @@ from hums_pf.ground.fitting.prepare.load_history import LoadHistory
 from hums_pf.ground.fitting.prepare.map_fit import damages_of
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.prepare.smoothing import smoothed_map
-from hums_pf.ground.runs import Fleet, Run
+from hums_pf.ground.runs import Fleet
 from hums_pf.support.arrays import Floats
 
 _GAUGES_FOR_A_SERIES = 8
@@ -62,7 +62,7 @@ def read_history(fleet: Fleet) -> History:
     readings = []
     paths = []
     for run, path in zip(seen.runs, seen.paths, strict=True):
-        clock = np.cumsum(_usage(run, usage, exponent))
+        clock = np.cumsum(usage.nominal_cycles(run, exponent))
         if clock[-1] > _MOST_LIVES * seen.life:
             row = int(np.argmax(np.diff(clock))) + 1
             raise InputError(
@@ -90,13 +90,6 @@ def read_history(fleet: Fleet) -> History:
     return History(seen, usage, exponent, tuple(readings), tuple(paths), exact)
 
 
-def _usage(run: Run, usage: LoadHistory, exponent: float) -> Floats:
-    """The cycles at the nominal load that do as much damage as those before each row."""
-    load = usage.relative(run)
-    factor = np.power(load, exponent, out=np.zeros(load.size), where=load > 0)
-    return np.asarray(factor * np.diff(run.cycle, prepend=run.cycle[0]))
-
-
 def _load_exponent(seen: FleetSummary, usage: LoadHistory) -> float:
     """Poisson regression of growth on usage, with a rate of its own for each band of damage."""
     growth = np.concatenate([np.diff(path, prepend=path[0]) for path in seen.paths])
@@ -105,7 +98,7 @@ def _load_exponent(seen: FleetSummary, usage: LoadHistory) -> float:
     band = np.clip(middle * _DAMAGE_BANDS, 0, _DAMAGE_BANDS - 1).astype(int)
 
     def cost(exponent: float) -> float:
-        used = np.concatenate([_usage(run, usage, exponent) for run in seen.runs])
+        used = np.concatenate([usage.nominal_cycles(run, exponent) for run in seen.runs])
         loaded = used > 0
         shares = used[loaded] / np.bincount(band, used)[band[loaded]]
         return float(-growth[loaded] @ np.log(shares))

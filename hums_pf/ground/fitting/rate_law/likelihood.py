@@ -213,6 +213,7 @@ class Likelihood:
 
 
 def _terms(summary: FleetSummary, usage: LoadHistory) -> dict[str, Term]:
+    start = summary.start
     span = summary.span
     life = summary.life
     interval = summary.interval
@@ -230,7 +231,8 @@ def _terms(summary: FleetSummary, usage: LoadHistory) -> dict[str, Term]:
         return Term(centre, doubt, centre * 1e-3, centre * 1e3)
 
     terms = {
-        "prior_damage": Term(summary.start, 3, summary.start - span, summary.end, unit=scatter),
+        # One unit on another scale could otherwise draw the start as far as the failure.
+        "prior_damage": Term(start, 3, start - span, start + span / 2, unit=scatter),
         "prior_sd": Term(scatter, 1, scatter / 20, scatter * 20),
         "lasting_sd": Term(0.2, 0.8, 0.005, 1.5),
         "fading_sd": Term(0.1, 1.2, 0.002, 1.2),

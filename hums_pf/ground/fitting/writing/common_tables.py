@@ -13,7 +13,8 @@ from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.fitting.writing.notice import put_notice
 from hums_pf.ground.fitting.writing.pace_table import put_pace
 from hums_pf.ground.fitting.writing.retreats import put_max_retreat
-from hums_pf.health.stuck_columns import STUCK_FACTOR, USUAL_STUCK_AFTER, longest_repeat
+from hums_pf.health.repeats import STUCK_FACTOR, longest_repeat
+from hums_pf.health.stuck_columns import USUAL_STUCK_AFTER
 from hums_pf.support.display import counted, percent
 
 _MAX_NAMED_UNITS = 200
@@ -37,6 +38,8 @@ def start_draft(
         {"format": 1, "name": settings.name, "description": headline}, origin=summary.origin
     )
     draft.findings += [headline, *summary.notes]
+    if fleet.excluded:
+        draft.findings.append(fleet.exclusion_note)
     _put_units(draft, summary)
     draft.put("model", {})
     starts = [path[0] for path in summary.paths]

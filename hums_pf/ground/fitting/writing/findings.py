@@ -5,11 +5,12 @@ from itertools import pairwise
 import numpy as np
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
+from hums_pf.ground.fitting.prepare.odd_units import odd_units
 from hums_pf.ground.fitting.writing.common_tables import small_fleet_factor
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Fleet, Run
 from hums_pf.ground.runs.fleet import median_life
-from hums_pf.support.display import percent
+from hums_pf.support.display import listed, percent
 
 _FEW_UNITS = 8
 _LEAST_TREND = 0.5  # rank correlation of the feature with time
@@ -20,6 +21,7 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
     fleet = summary.fleet
     count = len(fleet.runs)
     name = fleet.indicator_name
+    _warn_of_odd_units(draft, summary)
     if count < _FEW_UNITS:
         draft.warnings.append(
             f"Only {count} unit{'s' * (count > 1)}: the spreads were made "
@@ -58,9 +60,24 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
             "comes from a fault or a sharp knee that begins later than these runs ended, the RUL "
             "and inspect_in can be far too long."
         )
-    elif born := sum(end == run.cycle[0] for run, end in zip(fleet.runs, ends, strict=True)):
-        draft.warnings.append(f"{born} of the units were past the threshold on their first row.")
+    elif born := [run.name for run in fleet.runs if fleet.end_of_life(run) == run.cycle[0]]:
+        draft.warnings.append(
+            f"These units were past the threshold on their first row, but not for long, and their "
+            f"lives were not scored: {listed(born)}."
+        )
     _warn_of_unseen_long_lives(draft, fleet, ends)
+
+
+def _warn_of_odd_units(draft: Draft, summary: FleetSummary) -> None:
+    """First, since a wrong record may be the cause of every other warning."""
+    if odd := odd_units(summary, draft.document.get("load", {}).get("exponent", 1.0)):
+        how = listed([f"unit {name} {saying}" for name, saying in odd.items()], "; ")
+        draft.warnings.insert(
+            0,
+            f"Unlike the others, {how}. If a record is wrong, correct it or leave it out with "
+            "--exclude, since it can make every interval several times as wide. If it is right, "
+            "keep it, or the intervals will not allow for such units.",
+        )
 
 
 def _warn_of_unseen_long_lives(draft: Draft, fleet: Fleet, ends: list[float | None]) -> None:

@@ -1,0 +1,79 @@
+"""What identical readings in recorded runs say of a sensor: how often a working one repeats
+itself, and where one froze."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from hums_pf.health.stuck_columns import MOST_STUCK_AFTER, USUAL_STUCK_AFTER
+from hums_pf.support.arrays import Booleans, Floats, Integers
+
+# A sensor is stuck after this many times the longest repeat of a working one.
+STUCK_FACTOR = 3
+# Recorded readings are set aside only on stronger evidence.
+_FROZEN_FACTOR = 5
+_ORDINARY = 0.75  # up to a quarter of the other runs may have frozen too
+_CHANGES_PER_FREEZE = 10  # a column that pauses more often than this moves in steps by nature
+
+
+def _repeats(readings: Floats) -> Integers:
+    """The length of each stretch of identical readings, in order. Missing ones do not count."""
+    values = readings[np.isfinite(readings)]
+    changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)
+    return np.diff(changes)
+
+
+def longest_repeat(runs: Iterable[Floats]) -> int:
+    """The most identical readings in a row, in any one run."""
+    return max((int(_repeats(readings).max(initial=0)) for readings in runs), default=0)
+
+
+def _is_setting(repeat: int, runs: Sequence[Floats]) -> bool:
+    """Whether a column that rightly repeats so often keeps one value for much of a run."""
+    return bool(STUCK_FACTOR * repeat > np.median([np.isfinite(run).sum() for run in runs]))
+
+
+def learn_stuck_after(runs: Sequence[Floats]) -> int:
+    """0 for a column that may rightly keep one value for much of a run, as a setting does."""
+    repeat = longest_repeat(runs)
+    if _is_setting(repeat, runs):
+        return 0
+    return min(max(STUCK_FACTOR * repeat, USUAL_STUCK_AFTER), MOST_STUCK_AFTER)
+
+
+def frozen_readings(runs: Sequence[Floats]) -> list[Booleans]:
+    """For one column of each run: the repeats far longer than its others, and than other runs'."""
+    frozen = [np.zeros(run.size, dtype=bool) for run in runs]
+    read = [(run, mask) for run, mask in zip(runs, frozen, strict=True) if np.isfinite(run).any()]
+    longest = np.array([longest_repeat([run]) for run, _ in read])
+    for place in np.flatnonzero(longest >= _FROZEN_FACTOR).tolist():
+        run, mask = read[place]
+        repeats = _repeats(run)
+        if len(read) == 1:
+            stretches = _frozen_alone(repeats)
+        else:
+            ordinary = int(np.quantile(np.delete(longest, place), _ORDINARY, method="higher"))
+            if longest[place] < _FROZEN_FACTOR * ordinary or _is_setting(
+                ordinary, [run for run, _ in read]
+            ):
+                continue
+            stretches = _frozen_among_others(repeats, ordinary)
+        mask[np.isfinite(run)] = np.repeat(stretches, repeats)
+    return frozen
+
+
+def _frozen_among_others(repeats: Integers, ordinary: int) -> Booleans:
+    """`ordinary` is the longest repeat of a sound run."""
+    own = np.sort(repeats)[: -max(repeats.size // _CHANGES_PER_FREEZE, 1)].max(initial=0)
+    frozen = repeats >= _FROZEN_FACTOR * max(own, ordinary)
+    frozen[0] &= ordinary == 1  # a new part may rightly read the same until it wears
+    return np.asarray(frozen)
+
+
+def _frozen_alone(repeats: Integers) -> Booleans:
+    """Rounding gives repeats of every length, so only those above a wide gap in length count."""
+    lengths = np.sort(repeats)[::-1][: repeats.size // _CHANGES_PER_FREEZE + 1]
+    gaps = np.flatnonzero(lengths[:-1] >= _FROZEN_FACTOR * lengths[1:])
+    frozen = repeats >= (lengths[gaps[-1]] if gaps.size else np.inf)
+    frozen[0] = False
+    return np.asarray(frozen)
