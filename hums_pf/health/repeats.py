@@ -7,12 +7,12 @@ import numpy as np
 
 from hums_pf.health.stuck_columns import MOST_STUCK_AFTER, USUAL_STUCK_AFTER
 from hums_pf.support.arrays import Booleans, Floats, Integers
+from hums_pf.support.quantiles import ordinary
 
 # A sensor is stuck after this many times the longest repeat of a working one.
 STUCK_FACTOR = 3
 # Recorded readings are set aside only on stronger evidence.
 _FROZEN_FACTOR = 5
-_ORDINARY = 0.75  # up to a quarter of the other runs may have frozen too
 _CHANGES_PER_FREEZE = 10  # a column that pauses more often than this moves in steps by nature
 
 
@@ -52,21 +52,21 @@ def frozen_readings(runs: Sequence[Floats]) -> list[Booleans]:
         if len(read) == 1:
             stretches = _frozen_alone(repeats)
         else:
-            ordinary = int(np.quantile(np.delete(longest, place), _ORDINARY, method="higher"))
-            if longest[place] < _FROZEN_FACTOR * ordinary or _is_setting(
-                ordinary, [run for run, _ in read]
+            usual = int(ordinary(np.delete(longest, place)))
+            if longest[place] < _FROZEN_FACTOR * usual or _is_setting(
+                usual, [run for run, _ in read]
             ):
                 continue
-            stretches = _frozen_among_others(repeats, ordinary)
+            stretches = _frozen_among_others(repeats, usual)
         mask[np.isfinite(run)] = np.repeat(stretches, repeats)
     return frozen
 
 
-def _frozen_among_others(repeats: Integers, ordinary: int) -> Booleans:
-    """`ordinary` is the longest repeat of a sound run."""
+def _frozen_among_others(repeats: Integers, usual: int) -> Booleans:
+    """`usual` is the longest repeat of a sound run."""
     own = np.sort(repeats)[: -max(repeats.size // _CHANGES_PER_FREEZE, 1)].max(initial=0)
-    frozen = repeats >= _FROZEN_FACTOR * max(own, ordinary)
-    frozen[0] &= ordinary == 1  # a new part may rightly read the same until it wears
+    frozen = repeats >= _FROZEN_FACTOR * max(own, usual)
+    frozen[0] &= usual == 1  # a new part may rightly read the same until it wears
     return np.asarray(frozen)
 
 

@@ -9,7 +9,8 @@ from hums_pf.config.section import Section
 
 MOST_FACTOR = 1e12
 # Wide enough for any overload or idling, and narrow enough to catch a factor of 100.
-_PLAUSIBLE = (1 / 50, 20.0)
+_LEAST_PLAUSIBLE = 1 / 50
+MOST_PLAUSIBLE = 20.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def read_load(root: Section, default_exponent: float, default_memory: float) -> 
     nominal = table.number("nominal", 1.0, above=0)
     planned = table.number("planned", nominal, at_least=0)
     usual = (nominal, planned or nominal)
-    plausible = (_PLAUSIBLE[0] * min(usual), _PLAUSIBLE[1] * max(usual))
+    plausible = (_LEAST_PLAUSIBLE * min(usual), MOST_PLAUSIBLE * max(usual))
     return Load(
         nominal=nominal,
         planned=planned,

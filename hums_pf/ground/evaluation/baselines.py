@@ -10,10 +10,10 @@ from hums_pf import Calibration
 from hums_pf.ground import kalman
 from hums_pf.ground.evaluation.predictors import Forecast, Predictor, RunForecasts
 from hums_pf.ground.life_shapes import past_life
-from hums_pf.ground.quantiles import weighted_quantile
 from hums_pf.ground.runs import Fleet, Run, first_crossing, net_change
 from hums_pf.prognosis.experience.similar_lives import SimilarLives
 from hums_pf.support.arrays import Floats
+from hums_pf.support.quantiles import weighted_quantile
 
 _KALMAN_LAWS = ("linear", "exponential", "power", "table", "paris", "paris-two-tip")
 _FORECAST_STEPS = 400

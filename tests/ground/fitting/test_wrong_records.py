@@ -139,8 +139,8 @@ def test_a_unit_far_past_the_threshold_does_not_draw_the_start_to_it():
     ("fault", "saying"),
     [
         ("They go flat, with noise", r"all but stops wearing after cycle 1[3-7]$"),
-        ("They step up by 30 % of the way", r"jumps from -?3\.\d+ to -?6\.\d+ at cycle 18$"),
-        ("They step down by as much", r"jumps from -?3\.\d+ to -?1\.\d+ at cycle 18$"),
+        ("They step up by 30 % of the way", r"jumps by 3\d % of the way at cycle 18$"),
+        ("They step down by as much", r"jumps by 2\d % of the way at cycle 18$"),
         ("Noise of 10 % of the way", "is far noisier"),
         ("Readings 25.4 times too large", r"starts 6\d\d % of the way to failure ahead of"),
         ("Readings 25.4 times too small", "hardly wears"),
@@ -153,6 +153,42 @@ def test_the_unit_is_named_with_what_is_odd_about_it(fault, saying, sign):
     found = odd(with_fault(sound(sign=sign), fault))
     assert list(found) == ["u0"]
     assert re.search(saying, found["u0"])
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(12, None), slice(12, 13)])
+def test_a_load_in_another_unit_does_not_flatten_the_exponent(rows):
+    """The cracks grow with the cube of the load."""
+    fleet = KINDS["load"].fleet(10, 1)
+    load = fleet.runs[0].load.copy()
+    load[rows] *= 100
+    fitted = fit(with_first(fleet, load=load), "power")
+    assert fitted.calibration.load.exponent == pytest.approx(3, abs=0.5)
+    assert fitted.warnings[0].startswith("load was over 20 times the other units' highest")
+    assert is_named(fleet.runs[0].name, fitted)
+
+
+def test_rare_peaks_that_the_units_share_are_real_loads():
+    runs = [replace(run, load=np.where(run.cycle == 9, 100.0, 1.0)) for run in sound().runs]
+    runs[0] = replace(runs[0], load=np.ones(runs[0].cycle.size))
+    assert without_faulty_records(make_fleet(runs, 10))[1] == []
+
+
+@pytest.mark.parametrize(
+    ("factor", "saying"), [(12, r"has 1\d times"), (0.01, r"has 0\.0(1|09)\d* times")]
+)
+def test_a_unit_with_a_load_unlike_the_others_is_named(factor, saying):
+    fleet = KINDS["load"].fleet(10, 1)
+    found = odd(with_first(fleet, load=factor * fleet.runs[0].load), load_exponent=0.0)
+    assert re.match(saying, found[fleet.runs[0].name])
+
+
+@pytest.mark.parametrize(("row", "factor"), [(30, 1000), (80, 0)])
+def test_a_mistyped_gauge_reading_is_named(row, factor):
+    fleet = KINDS["spall"].fleet(10, 1)
+    gauge = fleet.runs[0].gauge.copy()
+    gauge[row] *= factor
+    said = f"has a gauge reading at odds with its feature at cycle {row}"
+    assert odd(with_first(fleet, gauge=gauge))[fleet.runs[0].name] == said
 
 
 def test_two_wrong_records_do_not_hide_each_other():

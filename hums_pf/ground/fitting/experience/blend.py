@@ -9,8 +9,8 @@ from scipy.special import ndtri, stdtrit
 from hums_pf.ground.fitting.experience.cases import Cases
 from hums_pf.ground.fitting.experience.regression import shares_by_error
 from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
-from hums_pf.ground.quantiles import weighted_quantile
 from hums_pf.support.arrays import Floats
+from hums_pf.support.quantiles import weighted_quantile
 
 _STEPS = 8
 # Every way to share the weight between similar lives, the regression and the law.

@@ -7,13 +7,21 @@ import numpy as np
 from hums_pf.ground.fitting.prepare.fleet_summary import MIN_READINGS, place_in_unit
 from hums_pf.ground.runs import Fleet, Run
 from hums_pf.health.repeats import frozen_readings
+from hums_pf.models.load import MOST_PLAUSIBLE
 from hums_pf.support.arrays import Booleans, Floats
 from hums_pf.support.display import counted, listed
+from hums_pf.support.quantiles import ordinary
 
 
 def without_faulty_records(fleet: Fleet) -> tuple[Fleet, list[str]]:
     """The fleet that is left, and a warning for each kind of record that was taken out."""
     warnings = []
+    fleet, places = _without_absurd_loads(fleet)
+    if places:
+        warnings.append(
+            f"{fleet.names.load} was over {MOST_PLAUSIBLE:g} times the other units' highest, so "
+            f"the usual load was assumed in its place: {listed(places, '; ')}. Check its unit."
+        )
     for column, name in enumerate(fleet.names.features):
         fleet, places = _without_frozen(fleet, column)
         if places:
@@ -41,6 +49,28 @@ def _is_failed(fleet: Fleet, indicator: Floats) -> Booleans:
     return indicator <= fleet.threshold if fleet.falling else indicator >= fleet.threshold
 
 
+def _rows_of(run: Run, rows: Booleans) -> str:
+    first = place_in_unit(run, int(rows.argmax()))
+    return f"{counted(int(rows.sum()), 'row')} of unit {run.name} from {first}"
+
+
+def _without_absurd_loads(fleet: Fleet) -> tuple[Fleet, list[str]]:
+    """They would flatten the load's exponent, and so make a heavy load seem harmless."""
+    peaks = np.array([np.nan_to_num(run.load).max() for run in fleet.runs])
+    loaded = np.flatnonzero(peaks)
+    if loaded.size < 2:
+        return fleet, []
+    runs = list(fleet.runs)
+    places = []
+    for at in loaded[peaks[loaded] > MOST_PLAUSIBLE * peaks[loaded].min()].tolist():
+        run = runs[at]
+        absurd = run.load > MOST_PLAUSIBLE * ordinary(peaks[loaded[loaded != at]])
+        if absurd.any():
+            places.append(_rows_of(run, absurd))
+            runs[at] = replace(run, load=np.where(absurd, np.nan, run.load))
+    return fleet.with_runs(runs), places
+
+
 def _without_frozen(fleet: Fleet, column: int) -> tuple[Fleet, list[str]]:
     runs = []
     places = []
@@ -51,8 +81,7 @@ def _without_frozen(fleet: Fleet, column: int) -> tuple[Fleet, list[str]]:
     for run, frozen in zip(fleet.runs, masks, strict=True):
         features = run.features
         if frozen.any():
-            count = counted(int(frozen.sum()), "reading")
-            place = f"{count} of unit {run.name} from {place_in_unit(run, int(frozen.argmax()))}"
+            place = _rows_of(run, frozen)
             failure = np.flatnonzero(_is_failed(fleet, run.feature))[:1]
             if column == 0 and not fleet.gauged and frozen[failure].any():
                 frozen[failure] = False  # it may be a real one, which must not be lost

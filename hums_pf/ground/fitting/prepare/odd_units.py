@@ -9,26 +9,30 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.special import stdtrit
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, place_in_unit, roughness
 from hums_pf.ground.fitting.prepare.load_history import LoadHistory
+from hums_pf.ground.fitting.prepare.map_fit import gauged_rows
 from hums_pf.ground.fitting.prepare.wear_shown import shows_only_noise
 from hums_pf.support.arrays import Floats
 from hums_pf.support.display import figure, percent
+from hums_pf.support.quantiles import ordinary
 
 _FEWEST_UNITS = 5
 _FALSE_ALARM = 0.01  # for each trait of a fleet in which it is normal
-_ORDINARY = 0.75  # up to a quarter of the other units may be odd too
-_ORDINARY_SDS = 1.15  # within which that share of a normal law lies
+_ORDINARY_SDS = 1.15  # within which three quarters of a normal law lies
 # Sound units differ by less than this often enough, however alike the others are.
 _LEAST_FACTOR = math.log(3.0)
-_LEAST_PACE_FACTOR = math.log(8.0)  # a wrong unit of time gives more; a short life seldom does
+_LEAST_SCALE_FACTOR = math.log(8.0)  # a wrong unit of measure gives more; a short life seldom does
 _LEAST_OFFSET = 0.5  # of the way to failure
 _PLAIN_NOISE = 0.01  # likewise; anything less counts as this much
 _PLAIN_JUMP = 0.07
+_PLAIN_MISS = 0.1
 _BRIEF = 0.05  # of the typical unit's time: the pace over so little is mostly noise
 _STAGES = 10
+_NEAREST_GAUGES = 7
 _LEVELS = np.linspace(0, 1, 101) ** 2  # close together at first, where growth is often slow
 
 
@@ -58,7 +62,7 @@ def _outliers(trait: _Trait) -> Iterator[int]:
     for unit, value in enumerate(values):
         others = np.delete(values, unit)
         centre = np.median(others)
-        sd = np.quantile(np.abs(others - centre), _ORDINARY, method="higher") / _ORDINARY_SDS
+        sd = ordinary(np.abs(others - centre)) / _ORDINARY_SDS
         distance = abs(value - centre) if trait.either_way else value - centre
         if distance > max(limit * sd, trait.least):
             yield unit
@@ -66,17 +70,53 @@ def _outliers(trait: _Trait) -> Iterator[int]:
 
 def _traits(summary: FleetSummary, load_exponent: float) -> Iterator[_Trait]:
     """Causes before their effects: a record on another scale has another pace too."""
+    loads = LoadHistory.of(summary.runs)
+    if loads.varies:
+        yield _load(summary, loads)
+    if summary.fleet.gauged:
+        yield _gauge(summary)
     yield _start(summary)
     yield _noise(summary)
     if shows_only_noise(summary):  # among healthy units, one that wore is no fault
         return
     yield _jump(summary)
-    loads = LoadHistory.of(summary.runs)
     ages = [np.cumsum(loads.nominal_cycles(run, load_exponent)) for run in summary.runs]
     typical = _typical_life(summary, ages)
     if typical.age.size and typical.age[-1]:
         yield _stall(summary, ages, typical)
         yield _pace(summary, ages, typical)
+
+
+def _load(summary: FleetSummary, loads: LoadHistory) -> _Trait:
+    """A wrong load need not show in the pace, since the fitted exponent gives way to it."""
+    levels = []
+    for run in summary.runs:
+        relative = loads.relative(run)[run.load > 0]
+        levels.append(float(np.log(relative).mean()) if relative.size else 0.0)
+    times = np.exp(np.subtract(levels, np.median(levels)))
+    sayings = [f"has {figure(each, 2)} times their load" for each in times]
+    return _Trait(levels, _LEAST_SCALE_FACTOR, sayings, either_way=True)
+
+
+def _gauge(summary: FleetSummary) -> _Trait:
+    """Against the features at the nearest gauge values, since a wrong one bends the fitted map."""
+    runs = summary.fleet.runs
+    pairs = [gauged_rows(run) for run in runs]
+    _, gauge, feature = np.concatenate(pairs, axis=1)
+    order = np.argsort(gauge, kind="stable")
+    usual = np.empty(order.size)
+    usual[order] = median_filter(feature[order], _NEAREST_GAUGES, mode="mirror")
+    swing = np.median([np.nanmax(run.feature) - np.nanmin(run.feature) for run in runs])
+    ends = np.cumsum([rows.shape[1] for rows in pairs])
+    misses = []
+    sayings = []
+    for run, own in zip(runs, np.split(np.abs(feature - usual), ends[:-1]), strict=True):
+        by_row = np.zeros(run.cycle.size)
+        by_row[np.isfinite(run.gauge)] = own
+        row = int(by_row.argmax())
+        misses.append(math.log(max(by_row[row] / (swing or summary.swing), _PLAIN_MISS)))
+        sayings.append(f"has a gauge reading at odds with its feature at {place_in_unit(run, row)}")
+    return _Trait(misses, _LEAST_FACTOR, sayings)
 
 
 def _start(summary: FleetSummary) -> _Trait:
@@ -109,8 +149,8 @@ def _jump(summary: FleetSummary) -> _Trait:
             jumps[run.cycle[read[1:]] >= end] = 0.0  # a sudden failure is no reason to drop a unit
         at = int(jumps.argmax())
         sizes.append(math.log(max(jumps[at] / summary.swing, _PLAIN_JUMP)))
-        before, after = map(figure, run.feature[read[at : at + 2]])
-        sayings.append(f"jumps from {before} to {after} at {place_in_unit(run, read[at + 1])}")
+        way = percent(steps[at] / summary.swing, ",.0f")
+        sayings.append(f"jumps by {way} of the way at {place_in_unit(run, read[at + 1])}")
     return _Trait(sizes, _LEAST_FACTOR, sayings)
 
 
@@ -161,4 +201,4 @@ def _pace(summary: FleetSummary, ages: Sequence[Floats], typical: _TypicalLife) 
             if usual > brief
             else "hardly wears, or is on a smaller scale"
         )
-    return _Trait(paces, _LEAST_PACE_FACTOR, sayings, either_way=True)
+    return _Trait(paces, _LEAST_SCALE_FACTOR, sayings, either_way=True)

@@ -17,9 +17,9 @@ from hums_pf.ground.fitting.prepare.rounding import rounded, snapped
 from hums_pf.ground.fitting.prepare.wear_shown import runs_near_failure
 from hums_pf.ground.fitting.rate_law.assumed_noise import assumed_noise
 from hums_pf.ground.fitting.rate_law.laws import Law
-from hums_pf.ground.quantiles import weighted_quantile
 from hums_pf.models.laws.uncertain_shape import MAX_SHAPES
 from hums_pf.support.arrays import Floats
+from hums_pf.support.quantiles import weighted_quantile
 
 _BENDS = np.array([0.03, 0.3])
 # The priors centre near exponential growth: most wear speeds up, and an error is then early.
