@@ -35,6 +35,15 @@ def test_freezes_of_every_length_are_found_if_other_runs_have_none():
     assert frozen_rows(first, noisy(1))[0] == [*range(10, 30), *range(40, 49), *range(50, 55)]
 
 
+def test_a_repeat_that_other_runs_come_near_is_kept_beside_a_freeze():
+    first = held(noisy(0), (10, 40), (50, 58))
+    assert frozen_rows(first, held(noisy(1), (20, 24)))[0] == [*range(10, 40)]
+
+
+def test_a_long_freeze_in_a_lone_run_does_not_hide_a_short_one():
+    assert frozen_rows(held(noisy(0), (10, 50), (60, 66))) == [[*range(10, 50), *range(60, 66)]]
+
+
 def test_a_run_that_is_rounded_more_coarsely_than_the_others_is_not_frozen():
     assert frozen_rows(np.arange(200.0) // 8, noisy(1), noisy(2)) == [[]] * 3
 

@@ -124,14 +124,24 @@ def test_one_high_first_reading_does_not_lose_a_unit():
     assert (len(left.runs), warnings) == (8, [])
 
 
-def test_a_unit_far_past_the_threshold_does_not_draw_the_start_to_it():
-    """Its first row has no reading, so it may have begun as the others did."""
-    fleet = with_fault(sound(), "Readings 25.4 times too large")
-    features = 10 * fleet.runs[0].features
-    features[0] = np.nan
-    fitted = fit(with_first(fleet, features=features))
-    assert fitted.calibration.prior.damage < 6.1
+def test_a_unit_on_a_larger_scale_does_not_draw_the_start_to_the_failure():
+    fleet = sound()
+    fitted = fit(replace(with_first(fleet, features=100 * fleet.runs[0].features), threshold=None))
+    assert fitted.calibration.prior.damage < 7
     assert is_named("u0", fitted)
+
+
+def test_if_every_unit_is_past_the_threshold_the_refusal_does_not_blame_their_length():
+    with pytest.raises(InputError, match="has no trend"):
+        fit(make_fleet([make_run(name, range(9), np.full(9, 10.0)) for name in "ab"], 10))
+
+
+def test_the_threshold_of_a_gauge_does_not_keep_a_frozen_feature():
+    fleet = KINDS["spall"].fleet(5, 1)
+    features = fleet.runs[0].features.copy()
+    features[50:] = 500.0
+    left, _ = without_faulty_records(with_first(fleet, features=features))
+    assert np.isnan(left.runs[0].feature[50:]).all()
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -208,10 +218,23 @@ def test_a_sound_fleet_has_no_odd_unit_and_loses_no_reading(kind, units):
 def test_a_short_life_or_a_sudden_failure_is_not_called_odd():
     """The user might drop it, and the forecasts would then be late."""
     fleet = sound()
-    assert odd(fleet.with_runs([unit(50, pace=4), *fleet.runs])) == {}
+    assert odd(fleet.with_runs([unit(50, pace=6), *fleet.runs])) == {}
     features = fleet.runs[0].features.copy()
     features[20:] += 8.0
     assert odd(with_first(fleet, features=features)) == {}
+
+
+def test_nor_is_a_unit_that_stayed_healthy_for_long_or_was_watched_briefly():
+    healthy = np.random.default_rng(0).normal(2.06, 0.02, 60)
+    readings = np.append(healthy, unit(50).feature[1:])
+    late = make_run("late", range(readings.size), readings)
+    brief = make_run("brief", range(3), [2.0, 2.01, 2.0])
+    assert odd(sound().with_runs([late, brief, *sound().runs])) == {}
+
+
+def test_three_units_cannot_say_that_a_fourth_is_odd():
+    assert odd(with_fault(sound(4), "Times 60 times too large")) == {}
+    assert list(odd(with_fault(sound(5), "Times 60 times too large"))) == ["u0"]
 
 
 def test_nor_is_a_unit_that_wore_among_healthy_ones():
@@ -223,9 +246,9 @@ def test_nor_is_a_unit_that_wore_among_healthy_ones():
 
 def test_nor_is_one_whose_pace_its_load_explains():
     runs = [replace(run, load=np.ones(run.cycle.size)) for run in sound().runs]
-    runs[0] = replace(runs[0], cycle=25 * runs[0].cycle, load=runs[0].load / 5)
+    runs[0] = replace(runs[0], cycle=216 * runs[0].cycle, load=runs[0].load / 6)
     fleet = make_fleet(runs, 10)
-    assert list(odd(fleet, load_exponent=0.0)) == ["u0"]
+    assert list(odd(fleet, load_exponent=1.0)) == ["u0"]
     assert not is_named("u0", fit(fleet, "exponential"))
 
 
