@@ -7,7 +7,8 @@ import pytest
 
 from hums_pf import Monitor
 from hums_pf.ground.fitting import fit
-from hums_pf.ground.fitting.rate_law.guessed_law import summarise_healthy
+from hums_pf.ground.fitting.prepare.fleet_summary import summarise_fleet
+from hums_pf.ground.fitting.rate_law.guessed_law import GuessedFit
 from hums_pf.ground.runs import make_fleet, make_run
 from hums_pf.ground.runs.fleet import median_life
 from tools.validation.alerts import alerts_before_failure
@@ -58,7 +59,9 @@ def test_the_guessed_life_is_a_few_times_the_runs_however_precise_they_were(rows
 def test_more_noise_could_hide_more_growth_so_the_guessed_life_is_shorter():
     for noise in (0.05, 0.1):
         settling = straight(12, 61, noise, life=-60 / noise)
-        assert summarise_healthy(settling).life == pytest.approx(60 / (2 * noise), rel=0.2)
+        assert GuessedFit.view_of(summarise_fleet(settling)).life == pytest.approx(
+            60 / (2 * noise), rel=0.2
+        )
 
 
 def test_a_guessed_law_is_quiet_while_a_part_is_flat_and_warns_of_its_fault():
@@ -100,7 +103,8 @@ def test_a_unit_that_wore_makes_the_guess_faster():
     healthy = flat(5, 60, 0.01).runs
     worn = make_run("worn", range(60), healthy[0].feature + 0.7 * (np.arange(60) / 59) ** 12)
     alone, beside = (
-        summarise_healthy(make_fleet(runs, 2.0)) for runs in (healthy, [*healthy, worn])
+        GuessedFit.view_of(summarise_fleet(make_fleet(runs, 2.0)))
+        for runs in (healthy, [*healthy, worn])
     )
     assert beside.life < alone.life / 3
 

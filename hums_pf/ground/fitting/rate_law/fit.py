@@ -16,7 +16,7 @@ import numpy as np
 from hums_pf.errors import InputError
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, summarise_fleet
 from hums_pf.ground.fitting.prepare.wear_shown import shows_a_law, shows_only_noise
-from hums_pf.ground.fitting.rate_law.guessed_law import GuessedFit, summarise_healthy
+from hums_pf.ground.fitting.rate_law.guessed_law import GuessedFit
 from hums_pf.ground.fitting.rate_law.laws import LAWS, Law
 from hums_pf.ground.fitting.rate_law.likelihood import Estimates, Likelihood
 from hums_pf.ground.fitting.rate_law.open_law import OpenFit
@@ -45,7 +45,7 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
         return fit_laws(summary, settings, list(LAWS.values()))
     if not shows_only_noise(summary):
         return fit_laws(summary, settings, [OpenFit])
-    guessed = fit_laws(summarise_healthy(fleet), settings, [GuessedFit], summarise_healthy)
+    guessed = fit_laws(summary, settings, [GuessedFit])
     if not summary.is_growth(summary.rises.max()):
         return guessed
     # A unit that did wear tells more than a guess does, unless the healthy ones drown it out.
@@ -53,19 +53,19 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
     return min(guessed, fitted, key=lambda draft: checked(draft.document, fleet).pace.life)
 
 
-def fit_laws(
-    summary: FleetSummary,
-    settings: Settings,
-    laws: Sequence[type[Law]],
-    summarise: Callable[[Fleet], FleetSummary] = summarise_fleet,
-) -> Draft:
-    """The best of `laws`, which come simplest first. `summarise` is for parts of the fleet."""
-    whole = Likelihood(summary)
-    sample = _sample(whole, summarise)
+def fit_laws(summary: FleetSummary, settings: Settings, laws: Sequence[type[Law]]) -> Draft:
+    """The best of `laws`, which come simplest first."""
+    view_of = laws[-1].view_of
+
+    def likelihood_of(runs: Fleet) -> Likelihood:
+        return Likelihood(view_of(summarise_fleet(runs)))
+
+    whole = Likelihood(view_of(summary))
+    sample = _sample(whole, likelihood_of)
     # Choose the noises under the most flexible law, or they would absorb a law's misfit.
     explored = sample.explore(laws[-1](sample.summary))
     fits = _contenders([*(sample.adopt(law, explored) for law in laws[:-1]), explored])
-    validation = CrossValidation(sample.summary, lambda runs: Likelihood(summarise(runs)), settings)
+    validation = CrossValidation(sample.summary, likelihood_of, settings)
     candidates = [
         validation.refit(partial(_refit, settings, fitted))
         for fitted in with_progress(fits, "growth laws", settings.progress)
@@ -87,13 +87,13 @@ def _refit(settings: Settings, fitted: Estimates, fold: Likelihood) -> Writer:
     return partial(write_draft, fold, fold.adopt(type(fitted.law), fitted, quickly=True), settings)
 
 
-def _sample(whole: Likelihood, summarise: Callable[[Fleet], FleetSummary]) -> Likelihood:
+def _sample(whole: Likelihood, likelihood_of: Callable[[Fleet], Likelihood]) -> Likelihood:
     fleet = whole.summary.fleet
     if len(fleet.runs) <= _MAX_TRIAL_UNITS:
         return whole
     places = np.linspace(0, len(fleet.runs) - 1, _MAX_TRIAL_UNITS).round().astype(int)
     try:
-        return Likelihood(summarise(fleet.with_runs(fleet.runs[place] for place in places)))
+        return likelihood_of(fleet.with_runs(fleet.runs[place] for place in places))
     except InputError:  # the sample missed the few units with a gauge or a failure
         return whole
 

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, summarise_fleet
+from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.prepare.wear_shown import NEAR_FAILURE, runs_near_failure
 from hums_pf.ground.fitting.rate_law.open_law import BEND_SDS, OpenFit
 from hums_pf.ground.fitting.writing.draft import Draft
-from hums_pf.ground.runs import Fleet
 from hums_pf.ground.runs.fleet import median_length
 from hums_pf.support.arrays import Floats
 
@@ -27,13 +26,6 @@ _LASTING_SD = 0.7
 _FADING_SD = 1.5
 
 
-def summarise_healthy(fleet: Fleet) -> FleetSummary:
-    """With the guessed life in place of one that was extrapolated from noise."""
-    summary = summarise_fleet(fleet)
-    life = median_length(summary.fleet) / _hidden_way(summary)
-    return replace(summary, life=life, longest_life=life)
-
-
 def _hidden_way(summary: FleetSummary) -> float:
     # The mean, so that the few units that did wear make the guess faster.
     hidden = max(float(summary.rises.mean()), _HIDDEN_SIGMAS * summary.blur) / summary.span
@@ -41,7 +33,11 @@ def _hidden_way(summary: FleetSummary) -> float:
 
 
 class GuessedFit(OpenFit):
-    """For a summary from `summarise_healthy`, whose life sets the pace."""
+    @staticmethod
+    def view_of(summary: FleetSummary) -> FleetSummary:
+        """With the guessed life, which sets the pace, in place of one extrapolated from noise."""
+        life = median_length(summary.fleet) / _hidden_way(summary)
+        return replace(summary, life=life, longest_life=life)
 
     def __init__(self, summary: FleetSummary) -> None:
         super().__init__(summary)

@@ -32,6 +32,11 @@ class Law(ABC):
         self.summary = summary
         self.assumed: dict[str, float] = {}  # noises that are taken as given, and not fitted
 
+    @staticmethod
+    def view_of(summary: FleetSummary) -> FleetSummary:
+        """The summary that this law is fitted to."""
+        return summary
+
     @abstractmethod
     def log_rate(self, values: Floats, damage: Floats) -> Floats: ...
 
