@@ -24,6 +24,7 @@ from hums_pf.onboard.state.entry import Entry, Values
 from hums_pf.onboard.state.record import PartRecord, Setup
 from hums_pf.onboard.state.status import read_status
 from hums_pf.onboard.status_socket import StatusSocket
+from hums_pf.prognosis.alert import unwarned_life
 
 TICK_SECONDS = 0.1
 _REPORT_SECONDS = 0.25
@@ -210,7 +211,7 @@ class Service:
     ) -> None:
         assert part.monitor is not None
         tag = arrival.reading.tag
-        alert_before = part.estimate["alert"] if part.estimate else "ok"
+        before = part.last
         had_missed_start = part.monitor.missed_start
         start = time.perf_counter()
         part.monitor.observe(*reading)
@@ -240,7 +241,7 @@ class Service:
 
         part.save(entry._replace(latency_ms=latency_ms), recorded)
         self._announcer.send_report(part)
-        self._log_estimate(part.record, row, alert_before, latency_ms)
+        self._log_estimate(part.record, row, before, latency_ms)
         if part.monitor.missed_start and not had_missed_start:
             self._console.say(
                 f"{part.record.name}: past lives are set aside, since its readings begin in "
@@ -249,10 +250,17 @@ class Service:
             )
 
     def _log_estimate(
-        self, record: PartRecord, row: Mapping[str, Any], alert_before: str, latency_ms: float
+        self, record: PartRecord, row: Mapping[str, Any], before: Entry | None, latency_ms: float
     ) -> None:
-        if row["alert"] != alert_before:
+        if row["alert"] != (before.estimate["alert"] if before else "ok"):
             self._console.say(f"{record.name}: {row['alert']} at cycle {row['cycle']:.12g}")
+        if before and row["cycle"] - before.reading.cycle > unwarned_life(before.estimate):
+            self._console.warn(
+                "unwarned",
+                f"{record.name}: it could have failed with no warning between its readings at "
+                f"cycles {before.reading.cycle:.12g} and {row['cycle']:.12g}; raise "
+                "alert.warning, or read more often",
+            )
         if latency_ms > record.deadline_ms:
             self._console.warn(
                 "overrun",

@@ -7,7 +7,9 @@ the higher of its own level and the level that those updates hold.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from hums_pf.calibration.settings import AlertLimits
 
@@ -22,6 +24,13 @@ def alert_level(limits: AlertLimits, rul_lo: float | None, margin: float = 0.0) 
     if rul_lo is None:
         return 0
     return (rul_lo <= limits.caution * (1 + margin)) + (rul_lo <= limits.warning * (1 + margin))
+
+
+def unwarned_life(estimate: Mapping[str, Any]) -> float:
+    """From a row of output, the cycles after which the part could fail with no warning given."""
+    if estimate["alert"] == "warning" or estimate["rul_lo"] is None:
+        return math.inf
+    return float(estimate["rul_lo"])
 
 
 @dataclass(slots=True)

@@ -160,6 +160,20 @@ def test_an_ok_never_outlives_a_silent_board_a_hung_service_or_a_restart(tmp_pat
     assert "stale; no reading for 0.2 s" in bench.messages
 
 
+@pytest.mark.parametrize(
+    ("cycles", "length", "is_said"),
+    [((0, 400), 1.34, False), ((0, 900), 1.34, True), ((0, 900), 6.1, False)],
+)
+def test_the_log_says_when_a_part_could_have_failed_unwarned_between_readings(
+    tmp_path, cycles, length, is_said
+):
+    """The crack lives for 700 cycles from 1.34, and is in warning at 6.1."""
+    for cycle in cycles:
+        with Bench(tmp_path, {0: setup_of("reference")}) as bench:
+            bench.send([Reading(cycle, length)])
+    assert ("no warning between its readings at cycles 0 and" in bench.messages) == is_said
+
+
 def test_overruns_and_the_worst_latency_survive_a_power_cut(tmp_path, readings):
     hasty = setup_of()._replace(calibration=replace(setup_of().calibration, deadline_ms=1e-6))
     with Bench(tmp_path, {0: hasty}) as bench:

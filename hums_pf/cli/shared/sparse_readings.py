@@ -5,13 +5,14 @@ from typing import Any
 
 from hums_pf.calibration import Calibration
 from hums_pf.logs import Reading
+from hums_pf.prognosis.alert import unwarned_life
 from hums_pf.support.display import counted, figure
 
 
 class SparseReadings:
     def __init__(self, calibration: Calibration) -> None:
         self._limit = calibration.alert.warning
-        self._unwarned: dict[str | None, tuple[Reading, float]] = {}  # with its rul_lo, by unit
+        self._unwarned: dict[str | None, tuple[Reading, float]] = {}  # by unit
         self._rows = 0
         self._first_line = 0
         self._first_gap = 0.0
@@ -20,17 +21,16 @@ class SparseReadings:
         """Call before `add_estimate` for the same row."""
         if reading.unit not in self._unwarned:
             return
-        before, rul_lo = self._unwarned.pop(reading.unit)
+        before, life = self._unwarned.pop(reading.unit)
         gap = reading.cycle - before.cycle
-        if gap > rul_lo and reading.event != "repair":
+        if gap > life and reading.event != "repair":
             if not self._rows:
                 self._first_line = before.line
                 self._first_gap = gap
             self._rows += 1
 
     def add_estimate(self, reading: Reading, row: Mapping[str, Any]) -> None:
-        if row["alert"] != "warning" and row["rul_lo"] is not None:
-            self._unwarned[reading.unit] = (reading, row["rul_lo"])
+        self._unwarned[reading.unit] = (reading, unwarned_life(row))
 
     def lines(self) -> Iterator[str]:
         if self._rows:
