@@ -44,21 +44,20 @@ def learn_stuck_after(runs: Sequence[Floats]) -> int:
 def frozen_readings(runs: Sequence[Floats]) -> list[Booleans]:
     """For one column of each run: the repeats far longer than its others, and than other runs'."""
     frozen = [np.zeros(run.size, dtype=bool) for run in runs]
-    read = [(run, mask) for run, mask in zip(runs, frozen, strict=True) if np.isfinite(run).any()]
-    longest = np.array([longest_repeat([run]) for run, _ in read])
-    for place in np.flatnonzero(longest >= _FROZEN_FACTOR).tolist():
-        run, mask = read[place]
-        repeats = _repeats(run)
+    places = [at for at, run in enumerate(runs) if np.isfinite(run).any()]
+    read = [runs[at] for at in places]
+    longest = np.array([longest_repeat([run]) for run in read])
+    for unit, (at, run) in enumerate(zip(places, read, strict=True)):
         if len(read) == 1:
-            stretches = _frozen_alone(repeats)
+            stretches = _frozen_alone(_repeats(run))
+        elif longest[unit] < _FROZEN_FACTOR:
+            continue
         else:
-            usual = int(ordinary(np.delete(longest, place)))
-            if longest[place] < _FROZEN_FACTOR * usual or _is_setting(
-                usual, [run for run, _ in read]
-            ):
+            usual = int(ordinary(np.delete(longest, unit)))
+            if longest[unit] < _FROZEN_FACTOR * usual or _is_setting(usual, read):
                 continue
-            stretches = _frozen_among_others(repeats, usual)
-        mask[np.isfinite(run)] = np.repeat(stretches, repeats)
+            stretches = _frozen_among_others(_repeats(run), usual)
+        frozen[at][np.isfinite(run)] = np.repeat(stretches, _repeats(run))
     return frozen
 
 

@@ -59,7 +59,9 @@ def _outliers(trait: _Trait) -> Iterator[int]:
     """Beyond a Student-t prediction interval of the others, whose spread is taken robustly."""
     values = np.array(trait.values)
     limit = stdtrit(values.size - 2, 1 - _FALSE_ALARM / values.size / 2)
-    for unit, value in enumerate(values):
+    # The rest need no closer look, which would be slow in a large fleet.
+    for unit in np.flatnonzero(np.abs(values - np.median(values)) > trait.least / 2).tolist():
+        value = values[unit]
         others = np.delete(values, unit)
         centre = np.median(others)
         sd = ordinary(np.abs(others - centre)) / _ORDINARY_SDS
