@@ -232,6 +232,12 @@ def test_nor_is_a_unit_that_stayed_healthy_for_long_or_was_watched_briefly():
     assert odd(sound().with_runs([late, brief, *sound().runs])) == {}
 
 
+def test_coarse_rounding_makes_no_unit_seem_noisy():
+    rates = [0.14, 0.15, 0.16, 0.14, 0.15, 0.16, 0.3]
+    runs = [make_run(n, range(60), np.round(rate * np.arange(60))) for n, rate in enumerate(rates)]
+    assert odd(make_fleet(runs, 8)) == {}
+
+
 def test_three_units_cannot_say_that_a_fourth_is_odd():
     assert odd(with_fault(sound(4), "Times 60 times too large")) == {}
     assert list(odd(with_fault(sound(5), "Times 60 times too large"))) == ["u0"]

@@ -132,9 +132,13 @@ def _start(summary: FleetSummary) -> _Trait:
 
 
 def _noise(summary: FleetSummary) -> _Trait:
+    """By the median, which one jump does not move."""
     scatters = (np.abs(roughness(run.cycle, run.feature)) for run in summary.runs)
-    noises = np.array([np.median(scatter) if scatter.size else 0.0 for scatter in scatters])
-    noises = np.maximum(noises / summary.swing, _PLAIN_NOISE)
+    medians = np.array([np.median(scatter) if scatter.size else 0.0 for scatter in scatters])
+    steps = np.abs(np.concatenate([np.diff(run.feature) for run in summary.runs]))
+    # Rounded readings seem noisier the faster they rise, by up to half of their least step.
+    rounding = steps[steps > 0].min(initial=summary.swing) / 2
+    noises = np.maximum(medians, max(rounding, _PLAIN_NOISE * summary.swing))
     return _Trait(np.log(noises).tolist(), _LEAST_FACTOR, ["is far noisier"] * noises.size)
 
 
