@@ -127,6 +127,14 @@ def net_change(values: Floats) -> float:
     return float(np.median(values[-count:]) - np.median(values[:count]))
 
 
+def mostly_falls(series: Iterable[Floats]) -> bool:
+    """Each series counts by its change over its own range, so one on another scale cannot outvote
+    the rest."""
+    read = (values[np.isfinite(values)] for values in series)
+    votes = (net_change(one) / float(np.ptp(one)) for one in read if one.size and np.ptp(one))
+    return sum(votes) < 0
+
+
 def median_length(fleet: Fleet) -> float:
     """How long the typical unit was watched. One that was read only once does not count."""
     return float(np.median([np.ptp(run.cycle) for run in fleet.runs if run.cycle.size > 1]))
@@ -208,9 +216,9 @@ def make_fleet(
     if unknown := sorted(set(unfailed) - {run.name for run in runs}):
         raise InputError(f"{names.source}: --unfailed names {unknown[0]!r}, which is not a unit")
     gauged = any(np.isfinite(run.gauge).any() for run in runs)
-    series = [run.gauge if gauged else run.feature for run in runs]
-    series = [values[np.isfinite(values)] for values in series if np.isfinite(values).any()]
-    falling = sum(map(net_change, series)) < 0
+    named = [(run.name, run.gauge if gauged else run.feature) for run in runs]
+    series = [values[np.isfinite(values)] for _, values in named if np.isfinite(values).any()]
+    falling = mostly_falls(values for name, values in named if name not in unfailed)
     # A unit's only gauge reading was taken at strip-down, so it is no starting value.
     starts = [values[0] for values in series if values.size > 1 or not gauged]
     if threshold is not None and starts:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hums_pf.ground.runs.error_codes import customary_codes, dropouts
 from hums_pf.ground.runs.exclusions import Exclusions
-from hums_pf.ground.runs.fleet import Fleet, Names, Run, make_fleet, net_change
+from hums_pf.ground.runs.fleet import Fleet, Names, Run, make_fleet, mostly_falls
 from hums_pf.ground.runs.resets import find_resets
 from hums_pf.logs import Log, LogColumns, Reading, visible_name
 from hums_pf.support.arrays import Booleans, Floats
@@ -151,8 +151,9 @@ def _typical_travel(fleet: Fleet) -> float:
         return 0.0
     if fleet.threshold is not None and not fleet.gauged:
         return fleet.threshold - float(np.median([values[0] for values in series]))
-    falling = sum(map(net_change, series)) < 0
-    return (-1 if falling else 1) * float(np.median([np.ptp(values) for values in series]))
+    return (-1 if mostly_falls(series) else 1) * float(
+        np.median([np.ptp(values) for values in series])
+    )
 
 
 def _life_starts(

@@ -131,6 +131,19 @@ def test_a_unit_on_a_larger_scale_does_not_draw_the_start_to_the_failure():
     assert is_named("u0", fitted)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_with_no_threshold_one_record_does_not_turn_the_direction_of_wear(sign):
+    first, *others = sound(sign=sign).runs
+    assert make_fleet([replace(first, features=-100 * first.features), *others]).falling == (
+        sign < 0
+    )
+
+
+def test_nor_do_units_that_did_not_fail_and_only_settled():
+    settled = [make_run(n, range(30), np.linspace(2, 1.9, 30)) for n in range(5)]
+    assert not make_fleet([unit(0), *settled], unfailed=range(5)).falling
+
+
 def test_if_every_unit_is_past_the_threshold_the_refusal_does_not_blame_their_length():
     with pytest.raises(InputError, match="has no trend"):
         fit(make_fleet([make_run(name, range(9), np.full(9, 10.0)) for name in "ab"], 10))
