@@ -28,15 +28,15 @@ def longest_repeat(runs: Iterable[Floats]) -> int:
     return max((int(_repeats(readings).max(initial=0)) for readings in runs), default=0)
 
 
-def _is_setting(repeat: int, runs: Sequence[Floats]) -> bool:
-    """Whether a column that rightly repeats so often keeps one value for much of a run."""
-    return bool(STUCK_FACTOR * repeat > np.median([np.isfinite(run).sum() for run in runs]))
+def _setting_above(runs: Sequence[Floats]) -> float:
+    """A column that rightly repeats more often than this keeps one value for much of a run."""
+    return float(np.median([np.isfinite(run).sum() for run in runs])) / STUCK_FACTOR
 
 
 def learn_stuck_after(runs: Sequence[Floats]) -> int:
     """0 for a column that may rightly keep one value for much of a run, as a setting does."""
     repeat = longest_repeat(runs)
-    if _is_setting(repeat, runs):
+    if repeat > _setting_above(runs):
         return 0
     return min(max(STUCK_FACTOR * repeat, USUAL_STUCK_AFTER), MOST_STUCK_AFTER)
 
@@ -44,20 +44,21 @@ def learn_stuck_after(runs: Sequence[Floats]) -> int:
 def frozen_readings(runs: Sequence[Floats]) -> list[Booleans]:
     """For one column of each run: the repeats far longer than its others, and than other runs'."""
     frozen = [np.zeros(run.size, dtype=bool) for run in runs]
-    places = [at for at, run in enumerate(runs) if np.isfinite(run).any()]
-    read = [runs[at] for at in places]
-    longest = np.array([longest_repeat([run]) for run in read])
-    for unit, (at, run) in enumerate(zip(places, read, strict=True)):
+    read = [at for at, run in enumerate(runs) if np.isfinite(run).any()]
+    if not read:
+        return frozen
+    repeats = [_repeats(runs[at]) for at in read]
+    longest = np.array([own.max() for own in repeats])
+    setting_above = _setting_above([runs[at] for at in read])
+    for unit in np.flatnonzero(longest >= _FROZEN_FACTOR).tolist():
         if len(read) == 1:
-            stretches = _frozen_alone(_repeats(run))
-        elif longest[unit] < _FROZEN_FACTOR:
-            continue
+            stretches = _frozen_alone(repeats[unit])
+        elif (usual := int(ordinary(np.delete(longest, unit)))) <= setting_above:
+            stretches = _frozen_among_others(repeats[unit], usual)
         else:
-            usual = int(ordinary(np.delete(longest, unit)))
-            if longest[unit] < _FROZEN_FACTOR * usual or _is_setting(usual, read):
-                continue
-            stretches = _frozen_among_others(_repeats(run), usual)
-        frozen[at][np.isfinite(run)] = np.repeat(stretches, _repeats(run))
+            continue
+        at = read[unit]
+        frozen[at][np.isfinite(runs[at])] = np.repeat(stretches, repeats[unit])
     return frozen
 
 

@@ -6,7 +6,6 @@ unit left out in turn and scored on that unit. A prediction sees only the rows b
 
 import argparse
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 from hums_pf import Calibration, load_calibration
@@ -92,8 +91,8 @@ def run(args: argparse.Namespace) -> int:
     calibration = load_calibration(args.calib) if args.calib else None
     fleet = read_runs(args, options.log_columns(args, calibration), args.threshold)
     if calibration and args.threshold is None and not args.unfailed:
-        to_own = make_fleet(fleet.runs, _own_threshold(calibration, fleet), names=fleet.names)
-        fleet = replace(to_own, excluded=fleet.excluded)
+        threshold = _own_threshold(calibration, fleet)
+        fleet = make_fleet(fleet.runs, threshold, names=fleet.names, excluded=fleet.excluded)
     level = Protocol.level if args.level is None else args.level
     evaluation = evaluate(
         fleet,

@@ -133,7 +133,8 @@ def fit_index(
             "spread to learn; choose indicators that vary"
         )
     baseline, rule = learnt
-    by_unit = [np.where(frozen, np.nan, table)[labels == unit] for unit in np.unique(labels)]
+    unfrozen = np.where(frozen, np.nan, table)
+    by_unit = [unfrozen[labels == unit] for unit in np.unique(labels)]
     stuck_after = (
         learn_stuck_after([unit[:, learner.columns.index(name)] for unit in by_unit])
         for name in baseline.index.columns

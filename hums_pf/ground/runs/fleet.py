@@ -202,8 +202,12 @@ def make_fleet(
     *,
     unfailed: Collection[str] = (),
     names: Names | None = None,
+    excluded: Collection[str] = (),
 ) -> Fleet:
-    """A fleet, with the direction of its indicator worked out from the data."""
+    """A fleet, with the direction of its indicator worked out from the data.
+
+    `excluded` only records which units were left out of `runs`, so that results can name them.
+    """
     names = names or Names()
     runs = tuple(runs)
     unfailed = [str(name) for name in unfailed]
@@ -223,4 +227,4 @@ def make_fleet(
     starts = [values[0] for values in series if values.size > 1 or not gauged]
     if threshold is not None and starts:
         falling = bool(threshold < np.median(starts))
-    return Fleet(runs, threshold, falling, gauged, frozenset(unfailed), names)
+    return Fleet(runs, threshold, falling, gauged, frozenset(unfailed), names, tuple(excluded))

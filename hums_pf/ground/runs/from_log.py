@@ -75,7 +75,7 @@ def read_fleet(
     unfailed = [last_life.get(visible_name(str(name)), str(name)) for name in unfailed]
     unfailed = [name for name in unfailed if name not in excluded]
     left_out = excluded.all_found()
-    return replace(make_fleet(runs, threshold, unfailed=unfailed, names=names), excluded=left_out)
+    return make_fleet(runs, threshold, unfailed=unfailed, names=names, excluded=left_out)
 
 
 def _append(unit: _Unit, reading: Reading, columns: LogColumns, source: Source) -> None:
@@ -151,9 +151,8 @@ def _typical_travel(fleet: Fleet) -> float:
         return 0.0
     if fleet.threshold is not None and not fleet.gauged:
         return fleet.threshold - float(np.median([values[0] for values in series]))
-    return (-1 if mostly_falls(series) else 1) * float(
-        np.median([np.ptp(values) for values in series])
-    )
+    travel = float(np.median([np.ptp(values) for values in series]))
+    return -travel if mostly_falls(series) else travel
 
 
 def _life_starts(

@@ -121,7 +121,8 @@ def roughness(cycle: Floats, values: Floats) -> Floats:
 
 def place_of(run: Run, row: int) -> str:
     """Where the user can find a row."""
-    return f"unit {run.name}, " * (run.line is None) + place_in_unit(run, row)
+    place = place_in_unit(run, row)
+    return f"unit {run.name}, {place}" if run.line is None else place
 
 
 def place_in_unit(run: Run, row: int) -> str:

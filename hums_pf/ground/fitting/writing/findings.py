@@ -60,7 +60,9 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
             "comes from a fault or a sharp knee that begins later than these runs ended, the RUL "
             "and inspect_in can be far too long."
         )
-    elif born := [run.name for run in fleet.runs if fleet.end_of_life(run) == run.cycle[0]]:
+    elif born := [
+        run.name for run, end in zip(fleet.runs, ends, strict=True) if end == run.cycle[0]
+    ]:
         draft.warnings.append(
             f"These units were past the threshold on their first row, but not for long, and their "
             f"lives were not scored: {listed(born)}."
