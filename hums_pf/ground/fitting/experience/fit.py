@@ -16,14 +16,15 @@ from hums_pf import Calibration
 from hums_pf.calibration.experience import FurtherColumn, PastLife, Regression
 from hums_pf.ground.fitting.experience.blend import Blend, fit_blend
 from hums_pf.ground.fitting.experience.cases import Cases, follow_runs, gather_cases, past_lives
-from hums_pf.ground.fitting.experience.columns import describe_column
+from hums_pf.ground.fitting.experience.column_choice import best_versions, helpful_columns
+from hums_pf.ground.fitting.experience.column_report import describe_columns, warn_of_far_values
+from hums_pf.ground.fitting.experience.columns import column_versions
 from hums_pf.ground.fitting.experience.mid_life import describe_start, mid_life_cycles
-from hums_pf.ground.fitting.experience.regression import fit_regression, helpful_columns
+from hums_pf.ground.fitting.experience.regression import fit_regression
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.writing.draft import Draft, Settings
 from hums_pf.ground.runs import Fleet
 from hums_pf.ground.spikes import without_spikes
-from hums_pf.health.repeats import learn_stuck_after
 from hums_pf.prognosis.experience.cues import LATEST_START, TIME_FLOOR
 from hums_pf.prognosis.experience.warp import MEDIAN, corrected_quantiles
 from hums_pf.support.display import counted, percent
@@ -39,7 +40,7 @@ _LAST_MOMENTS = 0.1  # of a typical life: an error as a share of so little is le
 def add_experience(draft: Draft, law: Calibration, fleet: Fleet, settings: Settings) -> None:
     """`law` is the draft as it stands. `fleet` may have further columns after the feature."""
     offered = fleet.names.features[1:]
-    fleet, columns = _usable(fleet)
+    fleet, columns, versions = _usable(fleet)
     followed = []
     if sum(fleet.end_of_life(run) is not None for run in fleet.runs) >= _FEWEST_FAILURES:
         followed = follow_runs(law, fleet, settings.seed, settings.progress)
@@ -64,14 +65,17 @@ def add_experience(draft: Draft, law: Calibration, fleet: Fleet, settings: Setti
     )
     lives = past_lives(followed, (start, end))
     cases = gather_cases(followed, lives, life, (start, end), columns)
-    kept = helpful_columns(cases, len(columns))
+    kept = helpful_columns(cases, best_versions(cases, versions))
+    for own in versions:
+        taken = next((version for version in own if version in kept), own[0])
+        warn_of_far_values(draft, fleet.runs, 1 + taken, columns[own[0]], columns[taken])
     regression = fit_regression(cases, kept)
     blend = fit_blend(cases, regression.held_out, settings.level)
     law_error = cases.unit_errors(np.zeros(cases.unit.size)).sum()
     blend_error = cases.unit_errors(blend.held_out).sum()
     if blend_error >= (1 - _LEAST_GAIN) * law_error:
         draft.findings.append("Past lives predicted no better than the law, which stands alone.")
-        _describe_columns(draft, offered, [])
+        describe_columns(draft, offered, [])
         return
     misfit = np.quantile(cases.misfit[np.isfinite(cases.misfit)], _USUAL_MISFIT)
     table: dict[str, Any] = {
@@ -93,26 +97,30 @@ def add_experience(draft: Draft, law: Calibration, fleet: Fleet, settings: Setti
     _put_table(draft, table, used, lives, regression.as_written(blend.regression_weight))
     _describe(draft, cases, blend, settings.level, 1 - blend_error / law_error)
     draft.findings.append(describe_start(mid_life))
-    _describe_columns(draft, offered, used)
+    describe_columns(draft, offered, used)
 
 
-def _usable(fleet: Fleet) -> tuple[Fleet, list[FurtherColumn]]:
-    """A sample of the runs, less the feature's spikes and the columns that never change."""
+def _usable(fleet: Fleet) -> tuple[Fleet, list[FurtherColumn], list[range]]:
+    """A sample of the runs, less the feature's spikes, with each version of each further column.
+
+    Then the versions, and for each column that ever changes, which of them are its own.
+    """
     runs = [run for run in fleet.runs if np.isfinite(run.feature).sum() >= _FEWEST_READINGS]
     places = np.linspace(0, len(runs) - 1, min(len(runs), _MOST_UNITS)).round().astype(int)
     runs = [runs[place] for place in places]
-    values = np.concatenate([run.features for run in runs])
-    described = {
-        at: replace(column, stuck_after=learn_stuck_after([run.features[:, at] for run in runs]))
-        for at, name in enumerate(fleet.names.features)
-        if at and (column := describe_column(name, values[:, at]))
-    }
+    columns: list[FurtherColumn] = []
+    sources = []
+    versions = []
+    for at, name in enumerate(fleet.names.features[1:], start=1):
+        if own := column_versions(name, [run.features[:, at] for run in runs]):
+            versions.append(range(len(columns), len(columns) + len(own)))
+            columns += own
+            sources += [at] * len(own)
     cleaned = (
-        np.column_stack([without_spikes(run.feature), run.features[:, list(described)]])
-        for run in runs
+        np.column_stack([without_spikes(run.feature), run.features[:, sources]]) for run in runs
     )
     runs = [replace(run, features=table) for run, table in zip(runs, cleaned, strict=True)]
-    return fleet.with_runs(runs), list(described.values())
+    return fleet.with_runs(runs), columns, versions
 
 
 def _put_table(
@@ -173,16 +181,3 @@ def _describe(draft: Draft, cases: Cases, blend: Blend, level: float, gain: floa
         f"the error went from {percent(before)} to {percent(after)}, and the intervals held "
         f"{percent(held)}. These figures are partly in-sample, since the law had seen every unit."
     )
-
-
-def _describe_columns(draft: Draft, offered: Sequence[str], used: Sequence[FurtherColumn]) -> None:
-    if used:
-        names = (
-            column.name + (" (as a temperature, by Arrhenius)" * (column.absolute_zero is not None))
-            for column in used
-        )
-        draft.findings.append(
-            f"Columns kept, to follow the feature in this order: {', '.join(names)}."
-        )
-    if unused := [name for name in offered if name not in {column.name for column in used}]:
-        draft.findings.append(f"Columns left out, since they added nothing: {', '.join(unused)}.")

@@ -1,6 +1,5 @@
 """Kernel ridge regression of the law's error, judged with each unit left out in turn."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -74,29 +73,6 @@ def shares_by_error(errors: Floats, evidence: float) -> Floats:
     """Posterior probabilities under Laplace errors of unknown size, seen `evidence` times."""
     likelihoods = ((errors.min() + 1e-12) / (errors + 1e-12)) ** evidence
     return np.asarray(likelihoods / likelihoods.sum())
-
-
-def helpful_columns(cases: Cases, count: int) -> list[int]:
-    """Drop columns, least useful first, unless held-out units lose a standard error by it."""
-
-    def errors_with(columns: Sequence[int]) -> Floats:
-        return cases.unit_errors(fit_regression(cases, columns).held_out)
-
-    def without(column: int) -> list[int]:
-        return [other for other in kept if other != column]
-
-    levels = cases.cues[:, OWN_CUES::CUES_PER_COLUMN]
-    kept = [column for column in range(count) if np.isfinite(levels[:, column]).any()]
-    if not kept:
-        return []
-    errors = errors_with(kept)
-    for column in sorted(kept, key=lambda column: errors_with(without(column)).sum()):
-        fewer = errors_with(without(column))
-        loss = fewer - errors
-        if loss.mean() <= loss.std(ddof=1) / math.sqrt(loss.size):
-            kept = without(column)
-            errors = fewer
-    return kept
 
 
 def _standardised(cues: Floats) -> tuple[Floats, Floats, Floats, Floats]:

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from hums_pf.errors import InputError
+from hums_pf.ground.fitting.prepare.outliers import is_plausible
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.runs import Fleet, net_change
 from hums_pf.health.repeats import learn_stuck_after
-
-_WILD = 3.0  # a reading this many ranges outside the rest would set the scale by itself
 
 
 def reduce_features(fleet: Fleet) -> tuple[Fleet, dict[str, Any], float]:
@@ -24,10 +23,7 @@ def reduce_features(fleet: Fleet) -> tuple[Fleet, dict[str, Any], float]:
         )
     rows = np.concatenate([run.features for run in fleet.runs])
     rows = rows[np.isfinite(rows).all(axis=1)]
-    if len(rows) >= 3:
-        low, high = np.quantile(rows, [0.02, 0.98], axis=0)
-        reach = np.where(high > low, _WILD * (high - low), np.inf)
-        rows = rows[((rows >= low - reach) & (rows <= high + reach)).all(axis=1)]
+    rows = rows[np.all([is_plausible(column) for column in rows.T], axis=0)]
     if len(rows) < 3:
         raise InputError(
             f"{names.source}: fewer than 3 rows have all of {', '.join(names.features)}"

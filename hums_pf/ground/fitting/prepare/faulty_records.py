@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hums_pf.ground.fitting.prepare.fleet_summary import MIN_READINGS, place_in_unit
+from hums_pf.ground.fitting.prepare.fleet_summary import MIN_READINGS, rows_of
 from hums_pf.ground.runs import Fleet, Run
 from hums_pf.health.repeats import frozen_readings
 from hums_pf.models.load import MOST_PLAUSIBLE
 from hums_pf.support.arrays import Booleans, Floats
-from hums_pf.support.display import counted, listed
+from hums_pf.support.display import listed
 from hums_pf.support.quantiles import ordinary
 
 
@@ -49,11 +49,6 @@ def _is_failed(fleet: Fleet, indicator: Floats) -> Booleans:
     return indicator <= fleet.threshold if fleet.falling else indicator >= fleet.threshold
 
 
-def _rows_of(run: Run, rows: Booleans) -> str:
-    first = place_in_unit(run, int(rows.argmax()))
-    return f"{counted(int(rows.sum()), 'row')} of unit {run.name} from {first}"
-
-
 def _without_absurd_loads(fleet: Fleet) -> tuple[Fleet, list[str]]:
     """They would flatten the load's exponent, and so make a heavy load seem harmless."""
     peaks = np.array([np.nan_to_num(run.load).max() for run in fleet.runs])
@@ -66,7 +61,7 @@ def _without_absurd_loads(fleet: Fleet) -> tuple[Fleet, list[str]]:
         run = runs[at]
         absurd = run.load > MOST_PLAUSIBLE * ordinary(peaks[loaded[loaded != at]])
         if absurd.any():
-            places.append(_rows_of(run, absurd))
+            places.append(rows_of(run, absurd))
             runs[at] = replace(run, load=np.where(absurd, np.nan, run.load))
     return fleet.with_runs(runs), places
 
@@ -81,7 +76,7 @@ def _without_frozen(fleet: Fleet, column: int) -> tuple[Fleet, list[str]]:
     for run, frozen in zip(fleet.runs, masks, strict=True):
         features = run.features
         if frozen.any():
-            place = _rows_of(run, frozen)
+            place = rows_of(run, frozen)
             failure = np.flatnonzero(_is_failed(fleet, run.feature))[:1]
             if column == 0 and not fleet.gauged and frozen[failure].any():
                 frozen[failure] = False  # it may be a real one, which must not be lost

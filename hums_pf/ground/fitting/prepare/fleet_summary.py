@@ -11,7 +11,8 @@ from hums_pf.ground.fitting.prepare.map_fit import IDENTITY, damages_of, feature
 from hums_pf.ground.runs import Fleet, Run, first_crossing, net_change
 from hums_pf.ground.spikes import without_spikes
 from hums_pf.smc.measurement import MeasurementMap
-from hums_pf.support.arrays import Floats
+from hums_pf.support.arrays import Booleans, Floats
+from hums_pf.support.display import counted, listed
 
 MIN_READINGS = 3
 _GROWTH_SIGMAS = 5
@@ -129,6 +130,11 @@ def place_in_unit(run: Run, row: int) -> str:
     return f"cycle {run.cycle[row]:.12g}" if run.line is None else f"line {run.line[row]}"
 
 
+def rows_of(run: Run, rows: Booleans) -> str:
+    first = place_in_unit(run, int(rows.argmax()))
+    return f"{counted(int(rows.sum()), 'row')} of unit {run.name} from {first}"
+
+
 def _usable(fleet: Fleet) -> tuple[Fleet, list[str]]:
     runs = []
     short = []
@@ -149,14 +155,12 @@ def _usable(fleet: Fleet) -> tuple[Fleet, list[str]]:
     if short:
         notes.append(
             f"{len(short)} of the units have fewer than {MIN_READINGS} readings and were not used: "
-            + ", ".join(short[:5])
-            + (", ..." if len(short) > 5 else ".")
+            f"{listed(short)}."
         )
     if spikes:
         notes.append(
             f"Isolated spikes were set aside, as the Monitor would: {len(spikes)} in all, at "
-            + "; ".join(spikes[:5])
-            + ("; ..." if len(spikes) > 5 else ".")
+            f"{listed(spikes, '; ')}."
         )
     return fleet.with_runs(runs), notes
 

@@ -10,19 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.special import stdtrit
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, place_in_unit, roughness
 from hums_pf.ground.fitting.prepare.load_history import LoadHistory
 from hums_pf.ground.fitting.prepare.map_fit import gauged_rows
+from hums_pf.ground.fitting.prepare.outliers import FEWEST_UNITS, outlying_units
 from hums_pf.ground.fitting.prepare.wear_shown import shows_only_noise
 from hums_pf.support.arrays import Floats
 from hums_pf.support.display import figure, percent
-from hums_pf.support.quantiles import ordinary
 
-_FEWEST_UNITS = 5
-_FALSE_ALARM = 0.01  # for each trait of a fleet in which it is normal
-_ORDINARY_SDS = 1.15  # within which three quarters of a normal law lies
 # Sound units differ by less than this often enough, however alike the others are.
 _LEAST_FACTOR = math.log(3.0)
 _LEAST_SCALE_FACTOR = math.log(8.0)  # a wrong unit of measure gives more; a short life seldom does
@@ -48,26 +44,11 @@ class _Trait(NamedTuple):
 def odd_units(summary: FleetSummary, load_exponent: float) -> dict[str, str]:
     """By name, the first way in which each stands out."""
     found: dict[str, str] = {}
-    if len(summary.runs) >= _FEWEST_UNITS:
+    if len(summary.runs) >= FEWEST_UNITS:
         for trait in _traits(summary, load_exponent):
-            for unit in _outliers(trait):
+            for unit in outlying_units(trait.values, trait.least, trait.either_way):
                 found.setdefault(summary.runs[unit].name, trait.sayings[unit])
     return found
-
-
-def _outliers(trait: _Trait) -> Iterator[int]:
-    """Beyond a Student-t prediction interval of the others, whose spread is taken robustly."""
-    values = np.array(trait.values)
-    limit = stdtrit(values.size - 2, 1 - _FALSE_ALARM / values.size / 2)
-    # The rest need no closer look, which would be slow in a large fleet.
-    for unit in np.flatnonzero(np.abs(values - np.median(values)) > trait.least / 2).tolist():
-        value = values[unit]
-        others = np.delete(values, unit)
-        centre = np.median(others)
-        sd = ordinary(np.abs(others - centre)) / _ORDINARY_SDS
-        distance = abs(value - centre) if trait.either_way else value - centre
-        if distance > max(limit * sd, trait.least):
-            yield unit
 
 
 def _traits(summary: FleetSummary, load_exponent: float) -> Iterator[_Trait]:
