@@ -6,6 +6,7 @@ unit left out in turn and scored on that unit. A prediction sees only the rows b
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from hums_pf import Calibration, load_calibration
@@ -111,6 +112,8 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         particles=args.particles,
     )
+    if not calibration:
+        evaluation = replace(evaluation, notes=(*evaluation.notes, *_warnings_of_fit(fleet, args)))
     if args.output:
         save_evaluation(evaluation, args.output)
     say([_heading(evaluation)], sys.stderr)
@@ -123,6 +126,15 @@ def run(args: argparse.Namespace) -> int:
         write_rows(rows, args.format)
     say((f"note: {note}" for note in evaluation.notes), sys.stderr)
     return 0
+
+
+def _warnings_of_fit(fleet: Fleet, args: argparse.Namespace) -> list[str]:
+    """Of a fit to every unit: each fold's would repeat them, and miss those of its own units."""
+    try:
+        warnings = fit_as_asked(fleet, args, progress=True).warnings
+    except InputError as error:
+        return [f"On all of the units, fit refuses: {error}."]
+    return [f"On all of the units, fit warns: {warning}" for warning in warnings]
 
 
 def _percentages(text: str) -> tuple[float, ...]:

@@ -9,6 +9,7 @@ attach  put the index and its onset rule into a calibration, for use on board
 import argparse
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from hums_pf.cli.commands.features import add_log_format_option, tell
@@ -33,6 +34,7 @@ from hums_pf.health.front_end import FrontEnd
 from hums_pf.health.fusion import ALARM_LEVEL, KINDS, WEIGHTED
 from hums_pf.health.onset import DEFAULT_CONFIRM, MAX_RUN_IN, MAX_WINDOW, OnsetRule, default_window
 from hums_pf.health.operating_regimes import Condition
+from hums_pf.logs.exclusions import Exclusions
 from hums_pf.support.storage import write_atomically
 from hums_pf.tables.table import source_of
 
@@ -77,6 +79,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="RUNS",
         help="runs to failure, to choose the indicators, learn their weights and try the index",
     )
+    add("--exclude", default="", metavar="A,B", help="units to leave out of HEALTHY and RUNS")
     add("--from-cycle", type=float, default=-math.inf, metavar="X", help="the first healthy cycle")
     add("--to-cycle", type=float, default=math.inf, metavar="X", help="the last healthy cycle")
     rows = whole_number(1, MAX_WINDOW)
@@ -164,10 +167,13 @@ def _fit(args: argparse.Namespace) -> None:
     columns = chosen_columns(args.healthy, args)
     falling = split_names(args.falling)
     conditions = split_names(args.regime)
+    excluded = Exclusions(split_names(args.exclude))
     notes = []
     runs = []
     if args.trend:
-        failures = read_indicators(args.trend, columns, args, conditions=conditions)
+        failures = read_indicators(
+            args.trend, columns, args, conditions=conditions, excluded=excluded
+        )
         trends = trends_in(failures, columns, args.min_correlation)
         runs = failures.runs([columns.index(t.indicator) for t in trends if t.selected])
         columns = [trend.indicator for trend in trends if trend.selected]
@@ -182,7 +188,10 @@ def _fit(args: argparse.Namespace) -> None:
             for t in trends
             if not t.selected
         ]
-    table = read_indicators(args.healthy, columns, args, args.from_cycle, args.to_cycle, conditions)
+    table = read_indicators(
+        args.healthy, columns, args, args.from_cycle, args.to_cycle, conditions, excluded
+    )
+    left_out = excluded.all_found(source_of(args.healthy))
     try:
         fit = fit_index(
             table.values,
@@ -199,6 +208,7 @@ def _fit(args: argparse.Namespace) -> None:
         )
     except InputError as error:
         raise InputError(f"{args.healthy}: {error}") from None
+    fit = replace(fit, excluded=left_out)
     write_atomically(args.output, index_text(fit))
     if not conditions and (unused := unused_conditions(args.healthy, columns, args)):
         notes.append(f"If the indicators depend on {' or '.join(unused)}, name it with --regime.")

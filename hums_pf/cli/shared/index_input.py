@@ -18,9 +18,11 @@ from hums_pf.features.index.fit import RunToFailure
 from hums_pf.features.index.regime_bands import find_bands
 from hums_pf.features.index.trend import Trend, rank_indicators
 from hums_pf.logs import Log, Reading
+from hums_pf.logs.exclusions import Exclusions
 from hums_pf.support.arrays import Floats
 from hums_pf.tables import open_table
 from hums_pf.tables.numbers import is_missing
+from hums_pf.tables.table import source_of
 
 _NOT_INDICATORS = (
     *("unit", "cycle", "feature", "load", "gauge", "alarm", "event", "true_rul"),
@@ -116,9 +118,13 @@ def read_indicators(
     first: float = -math.inf,
     last: float = math.inf,
     conditions: Sequence[str] = (),
+    excluded: Exclusions | None = None,
 ) -> IndicatorTable:
-    log = IndicatorLog(path, columns, conditions, args)
-    rows = [row for row in log if first <= row[0].cycle <= last]
+    rows = list(IndicatorLog(path, columns, conditions, args))
+    if excluded and rows:
+        rows = [row for row in rows if not excluded.take(row[0].unit or "")]
+        excluded.check_some_left(len(rows), source_of(path))
+    rows = [row for row in rows if first <= row[0].cycle <= last]
     return IndicatorTable(
         np.array([reading.cycle for reading, _, _ in rows]),
         np.array([values for _, values, _ in rows]).reshape(-1, len(columns)),

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from hums_pf.features.index.fit import Detection, IndexFit
 from hums_pf.features.index.regime_bands import MIN_REGIME_ROWS
 from hums_pf.health.fusion import WEIGHTED
+from hums_pf.logs.exclusions import exclusion_note
 from hums_pf.support.display import counted, figure, listed, percent
 
 
@@ -15,6 +16,8 @@ def findings(fit: IndexFit) -> list[str]:
         f"Health index ({index.kind}) of {', '.join(index.columns)}, from {fit.rows:,} "
         f"healthy rows, for a false-alarm probability of {percent(fit.false_alarm, '.3g')} a row."
     ]
+    if fit.excluded:
+        lines.append(exclusion_note(fit.excluded))
     if fit.incomplete_rows:
         lines.append(f"Rows left out for a missing value: {fit.incomplete_rows:,}.")
     lines += [
@@ -37,6 +40,13 @@ def findings(fit: IndexFit) -> list[str]:
     for cause, factors in (("slow drift", fit.drift), ("heavy tails", fit.tails)):
         if widened := ", ".join(f"{name} x{by:.3g}" for name, by in factors.items() if by > 1.005):
             lines.append(f"Widened for {cause}: {widened}.")
+    lines += [
+        f"Warning: {odd.indicator} is far from its usual level in unit {listed(odd.units)}. That "
+        f"makes its healthy spread {figure(odd.widening, 2)} times as wide, so the index may miss "
+        "a fault. If the record is wrong or the part was not healthy, leave it out with --exclude. "
+        "If it ran under other conditions, name them with --regime."
+        for odd in fit.odd_units
+    ]
     return lines + _held_out_findings(fit) + _failure_findings(fit.detections)
 
 

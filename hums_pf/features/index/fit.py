@@ -12,6 +12,7 @@ from hums_pf.features.index.apply import IndexFollower
 from hums_pf.features.index.drift_and_tails import glitch_limit
 from hums_pf.features.index.gaussian_limits import chance_of_at_least
 from hums_pf.features.index.learning import Baseline, Learner
+from hums_pf.features.index.odd_units import OddUnits, find_odd_units
 from hums_pf.features.index.regime_bands import Bands, find_bands
 from hums_pf.health.fusion import KINDS, MAX_COLUMNS, WEIGHTED, HealthIndex
 from hums_pf.health.onset import OnsetRule
@@ -73,6 +74,8 @@ class IndexFit(Baseline):
     rows_in_no_regime: int = 0  # left out, for a missing condition or too rare a one
     detections: tuple[Detection, ...] = ()
     frozen: dict[str, int] = field(default_factory=dict)  # indicator -> rows left out for it
+    odd_units: tuple[OddUnits, ...] = ()
+    excluded: tuple[str, ...] = ()  # units that the user left out, for the record
 
 
 def fit_index(
@@ -109,9 +112,7 @@ def fit_index(
     _check_enough_rows(table, complete, columns)
     bands = find_bands(regimes, complete) if regimes else None
     regime = bands.of_row if bands else np.where(complete, 0, -1)
-    labels = np.zeros(len(table), np.intp)
-    if units is not None:
-        labels = np.unique(np.asarray(units), return_inverse=True)[1]
+    names, labels = np.unique([""] * len(table) if units is None else units, return_inverse=True)
     frozen = _frozen_values(table, labels, regime)
     working = np.where(frozen.any(axis=1), -1, regime)
     wild = _wild_values(table, working)
@@ -156,6 +157,11 @@ def fit_index(
             for run, values in zip(runs, readings, strict=True)
         ),
         frozen={name: int(n) for name, n in zip(columns, frozen.sum(axis=0), strict=True) if n},
+        odd_units=tuple(
+            odd
+            for odd in find_odd_units(*rows, columns, list(map(str, names)))
+            if odd.indicator in index.columns
+        ),
     )
 
 

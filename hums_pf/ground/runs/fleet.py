@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hums_pf.errors import InputError
+from hums_pf.logs.exclusions import exclusion_note
 from hums_pf.support.arrays import Floats, Integers
 from hums_pf.support.display import counted
 from hums_pf.tables.frame import plain_value
@@ -80,8 +81,7 @@ class Fleet:
 
     @property
     def exclusion_note(self) -> str:
-        """Whoever reads a result must know which units it leaves out, so all are named."""
-        return f"Units left out on request: {', '.join(self.excluded)}."
+        return exclusion_note(self.excluded)
 
     def indicator(self, run: Run) -> Floats:
         return run.gauge if self.gauged else run.feature

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from hums_pf.ground.runs.error_codes import customary_codes, dropouts
-from hums_pf.ground.runs.exclusions import Exclusions
 from hums_pf.ground.runs.fleet import Fleet, Names, Run, make_fleet, mostly_falls
 from hums_pf.ground.runs.resets import find_resets
 from hums_pf.logs import Log, LogColumns, Reading, visible_name
+from hums_pf.logs.exclusions import Exclusions
 from hums_pf.support.arrays import Booleans, Floats
 from hums_pf.support.display import counted, figure, listed
 from hums_pf.tables.frame import Frame
@@ -46,11 +46,11 @@ def read_fleet(
     source = source_of(path)
     log = Log(path, replace(columns, true_rul=columns.true_rul or None))
     units: dict[str, _Unit] = {}
-    excluded = Exclusions(exclude, source)
+    excluded = Exclusions(exclude)
     for reading in log:
         if not excluded.take(name := reading.unit or "1"):
             _append(units.setdefault(name, _Unit()), reading, columns, source)
-    excluded.check_some_left(len(units))
+    excluded.check_some_left(len(units), source)
     cycle, load, gauge = (log.headings.get(role, role) for role in ("cycle", "load", "gauge"))
     names = Names(source.name, cycle, tuple(columns.features), load, gauge, log.units)
     tables = {name: np.array(unit.rows) for name, unit in units.items()}
@@ -74,7 +74,7 @@ def read_fleet(
     _note_short_runs(runs, source)
     unfailed = [last_life.get(visible_name(str(name)), str(name)) for name in unfailed]
     unfailed = [name for name in unfailed if name not in excluded]
-    left_out = excluded.all_found()
+    left_out = excluded.all_found(source)
     return make_fleet(runs, threshold, unfailed=unfailed, names=names, excluded=left_out)
 
 

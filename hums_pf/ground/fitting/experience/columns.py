@@ -8,10 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from hums_pf.calibration.experience import FurtherColumn
-from hums_pf.ground.fitting.prepare.outliers import is_plausible, outlying_units
+from hums_pf.ground.fitting.prepare.outliers import far_reaching_units, is_plausible
 from hums_pf.health.repeats import learn_stuck_after
 from hums_pf.support.arrays import Floats
-from hums_pf.support.quantiles import ordinary
 
 _MARGIN = 0.5  # ranges beyond the values seen, within which a reading is still believed
 # The first pattern found in a heading gives the absolute zero of its scale.
@@ -27,20 +26,12 @@ def column_versions(name: str, by_unit: Sequence[Floats]) -> list[FurtherColumn]
     lie far outside it, within the range of all. There are none if it never changes."""
     if (whole := describe_column(name, np.concatenate(by_unit))) is None:
         return []
-    usual = describe_column(name, _of_units_that_agree(whole, by_unit))
+    far = far_reaching_units(by_unit)
+    agreeing = [values for unit, values in enumerate(by_unit) if unit not in far]
+    usual = describe_column(name, np.concatenate(agreeing))
     versions = [whole] if usual in (None, whole) else [usual, whole]
     stuck_after = learn_stuck_after(by_unit)
     return [replace(version, stuck_after=stuck_after) for version in versions if version]
-
-
-def _of_units_that_agree(column: FurtherColumn, by_unit: Sequence[Floats]) -> Floats:
-    series = [values[(values >= column.low) & (values <= column.high)] for values in by_unit]
-    series = [values for values in series if values.size]
-    highs = [values.max() for values in series]
-    depths = [-values.min() for values in series]
-    span = ordinary(highs) + ordinary(depths)
-    far = {unit for ends in (highs, depths) for unit in outlying_units(ends, span, False)}
-    return np.concatenate([values for unit, values in enumerate(series) if unit not in far])
 
 
 def describe_column(name: str, values: Floats) -> FurtherColumn | None:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from hums_pf.errors import InputError
-from hums_pf.ground.fitting.prepare.outliers import is_plausible
+from hums_pf.ground.fitting.prepare.outliers import far_reaching_units, is_plausible
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.runs import Fleet, net_change
 from hums_pf.health.repeats import learn_stuck_after
+from hums_pf.support.display import listed
 
 
 def reduce_features(fleet: Fleet) -> tuple[Fleet, dict[str, Any], float]:
@@ -51,3 +52,17 @@ def reduce_features(fleet: Fleet) -> tuple[Fleet, dict[str, Any], float]:
         learn_stuck_after([run.features[:, at] for run in fleet.runs]) for at in range(len(mean))
     ]
     return reduced, {"columns": list(names.features), **table}, float(variances[-1]) / len(mean)
+
+
+def stretched_scale_warnings(fleet: Fleet) -> list[str]:
+    """Such a unit may look ordinary in the component, whose scale has given way to it."""
+    warnings = []
+    for at, name in enumerate(fleet.names.features):
+        if far := sorted(far_reaching_units([run.features[:, at] for run in fleet.runs])):
+            units = listed([fleet.runs[unit].name for unit in far])
+            warnings.append(
+                f"{name} is far from its other values in unit {units}. That sets its scale in the "
+                "component, which may then not see it change. If the record is wrong, correct it "
+                "or leave it out with --exclude."
+            )
+    return warnings

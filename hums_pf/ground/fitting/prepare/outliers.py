@@ -33,6 +33,20 @@ def outlying_units(figures: Sequence[float], least: float, either_way: bool) -> 
             yield unit
 
 
+def far_reaching_units(by_unit: Sequence[Floats]) -> set[int]:
+    """Those whose highest or lowest value of a column is an outlier, by more than the span of the
+    ordinary units' values. Wild values do not count, since every unit may have a few."""
+    ends = np.cumsum([values.size for values in by_unit])
+    plausible = np.split(is_plausible(np.concatenate(by_unit)), ends[:-1])
+    read = [unit for unit, rows in enumerate(plausible) if rows.any()]
+    if not read:
+        return set()
+    highs = [by_unit[unit][plausible[unit]].max() for unit in read]
+    depths = [-by_unit[unit][plausible[unit]].min() for unit in read]
+    span = ordinary(highs) + ordinary(depths)
+    return {read[at] for side in (highs, depths) for at in outlying_units(side, span, False)}
+
+
 def is_plausible(values: Floats) -> Booleans:
     """False where a value is missing, or so wild that it would set the column's scale by itself."""
     known = np.isfinite(values)

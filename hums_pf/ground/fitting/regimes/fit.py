@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from hums_pf.errors import InputError
-from hums_pf.ground.fitting.prepare.component import reduce_features
+from hums_pf.ground.fitting.prepare.component import reduce_features, stretched_scale_warnings
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary, summarise_fleet
 from hums_pf.ground.fitting.prepare.rounding import rounded
 from hums_pf.ground.fitting.rate_law.laws import LAWS
@@ -83,7 +83,9 @@ Base = tuple[Likelihood, Estimates]  # the most flexible rate law, fitted to som
 def fit(fleet: Fleet, settings: Settings) -> Draft:
     component = None
     held = 1.0
+    stretched = []
     if len(fleet.names.features) > 1:
+        stretched = stretched_scale_warnings(fleet)
         fleet, component, held = reduce_features(fleet)
     whole = summarise_fleet(fleet)
     likelihood = Likelihood(whole)
@@ -116,6 +118,7 @@ def fit(fleet: Fleet, settings: Settings) -> Draft:
     _describe(draft, rule, rivals)
     describe_trials(draft, chosen.trials, chosen.widening, settings.level)
     warn_about_data(draft, fitted.summary, settings.level)
+    draft.warnings[:0] = stretched
     return draft
 
 
