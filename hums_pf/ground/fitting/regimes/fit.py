@@ -225,11 +225,12 @@ def _describe(draft: Draft, rule: str, rivals: dict[str, Candidate]) -> None:
     regimes = draft.document["model"]["regime"]
     units = draft.document["units"]
     for regime in regimes:
-        growth = (
-            f"{regime['rate']:.3g} ({units['damage']})"
-            if "rate" in regime
-            else f"{100 * regime['relative_rate']:.3g} %"
-        )
+        terms = []
+        if "rate" in regime:
+            terms.append(f"{regime['rate']:.3g} ({units['damage']})")
+        if "relative_rate" in regime:
+            terms.append(f"{100 * regime['relative_rate']:.3g} %")
+        growth = " plus ".join(terms)
         lasts = f"for about {regime['duration']:.3g}" if "duration" in regime else "to the end"
         draft.findings.append(
             f"Regime {regime['name']}: growth of {growth} per cycle ({units['cycle']}), {lasts}."

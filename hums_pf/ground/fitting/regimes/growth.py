@@ -32,13 +32,17 @@ class Growth:
     duration_sd: Floats
     process_sd: Floats
     alpha_sd: float
+    origin: float
 
     def tables(self, between: float, within: float) -> list[dict[str, Any]]:
         """The regimes' keys, with the spreads between and within units widened by these factors."""
         tables: list[dict[str, Any]] = []
         for at, proportional in enumerate(self.proportional):
-            table = {
-                "relative_rate" if proportional else "rate": rounded(self.rate[at]),
+            rate = rounded(self.rate[at])
+            table = {"relative_rate" if proportional else "rate": rate}
+            if proportional and self.origin:
+                table["rate"] = rounded(-self.origin * rate)
+            table |= {
                 "rate_sd": rounded(min(between * self.rate_sd[at], _MOST_LOG_SD), 3),
                 "process_sd": rounded(within * self.process_sd[at], 3),
             }
@@ -90,6 +94,7 @@ def measure_growth(summary: FleetSummary, stages: Stages) -> Growth:
         duration_sd=own[count:],
         process_sd=np.maximum(wander, least_wander),
         alpha_sd=math.sqrt(shared),
+        origin=stages.cells[0].origin,
     )
 
 

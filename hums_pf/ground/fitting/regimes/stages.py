@@ -27,6 +27,8 @@ _ROUNDS = 20
 _LEAST_GAIN = 0.25
 _NEGLIGIBLE = 0.03  # unexplained scatter in the root of the rate, as a share of that root
 _CLEARLY_BETTER = 0.85
+_CLEAR_SDS = 3.0
+_HEAD_START = 0.1  # of the way to failure
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Cells:
     work: Floats
     damage: Floats
     failed: bool
+    origin: float  # from which proportional growth is measured
 
     @property
     def root_rate(self) -> Floats:
@@ -45,7 +48,8 @@ class Cells:
 
     @property
     def middle(self) -> Floats:
-        return (self.damage[1:] + self.damage[:-1]) / 2
+        """The damage in each cell, above the origin."""
+        return (self.damage[1:] + self.damage[:-1]) / 2 - self.origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +70,8 @@ class Stages:
 
 def find_stages(summary: FleetSummary, doses: Sequence[Floats], count: int | None) -> Stages:
     """`doses` is each run's work at each row. With no `count`, as many regimes as the runs show."""
-    cells = [_cells(summary, unit, dose) for unit, dose in enumerate(doses)]
+    origin = _origin(summary)
+    cells = [_cells(summary, unit, dose, origin) for unit, dose in enumerate(doses)]
     counts = [count] if count else range(1, MOST_FOUND + 1)
     found = [stages for number in counts if (stages := _best_division(cells, number))]
     if not found:
@@ -83,7 +88,19 @@ def find_stages(summary: FleetSummary, doses: Sequence[Floats], count: int | Non
     )
 
 
-def _cells(summary: FleetSummary, unit: int, dose: Floats) -> Cells:
+def _origin(summary: FleetSummary) -> float:
+    """Zero, if the units start clear of it, and otherwise well below them all.
+
+    A regime begins at a random time, and a particle that enters a proportional one at or below the
+    origin never grows. It would then explain a healthy unit's flat readings, with an endless life.
+    """
+    starts = np.array([path[0] for path in summary.paths])
+    if summary.origin is None and summary.start > _CLEAR_SDS * max(starts.std(), summary.blur):
+        return 0.0
+    return min(summary.exact(starts.min() - _HEAD_START * summary.span), 0.0)
+
+
+def _cells(summary: FleetSummary, unit: int, dose: Floats, origin: float) -> Cells:
     run = summary.runs[unit]
     path = summary.paths[unit]
     # A cell's growth should stand clear of the noise in its two ends, each a mean over the cell.
@@ -92,7 +109,8 @@ def _cells(summary: FleetSummary, unit: int, dose: Floats) -> Cells:
     count = min(max(wanted, _FEWEST_CELLS), _MOST_CELLS, path.size - 1)
     work = np.linspace(0.0, dose[-1], count + 1)
     failed = summary.fleet.end_of_life(summary.fleet.runs[unit]) is not None
-    return Cells(np.interp(work, dose, run.cycle), work, np.interp(work, dose, path), failed)
+    cycle = np.interp(work, dose, run.cycle)
+    return Cells(cycle, work, np.interp(work, dose, path), failed, origin)
 
 
 def _best_division(cells: Sequence[Cells], count: int) -> Stages | None:
