@@ -62,3 +62,11 @@ def test_the_runs_are_never_overwritten_by_the_calibration(runs):
 def test_scoring_with_a_threshold_that_no_unit_reaches_says_so(runs):
     refused = run_cli("evaluate", runs, *COLUMNS, "--threshold", 1, status=2)
     assert "no unit fails" in refused.stderr
+
+
+def test_evaluate_passes_on_the_warnings_of_a_fit_to_all_units(runs, tmp_path):
+    saved = tmp_path / "scores.json"
+    options = ("--threshold", 7, "--model", "linear", "--folds", 2, "-o", saved)
+    done = run_cli("evaluate", runs, *COLUMNS, *options)
+    assert done.stderr.count("fit warns: Only 5 units") == 1
+    assert any("Only 5 units" in note for note in json.loads(saved.read_text())["notes"])

@@ -27,11 +27,11 @@ FAULTS: dict[str, Fault] = {
 }
 
 
-def _planted(fault: Fault, run: Run, past: Booleans) -> Run:
+def planted(fault: Fault, run: Run, past: Booleans) -> Run:
     further = fault(run.features[:, 1:], past[:, np.newaxis])
     return replace(run, features=np.column_stack([run.feature, further]))
 
 
 def run(data: Path) -> None:
-    cases = {title: partial(_planted, fault) for title, fault in FAULTS.items()}
+    cases = {title: partial(planted, fault) for title, fault in FAULTS.items()}
     print_scores(data, "Further columns", cases)

@@ -27,7 +27,7 @@ _ONSET = 0.4  # of a run's rows
 Fault = Callable[[Run, float, Generator], Run]
 
 
-def _later(run: Run) -> Booleans:
+def after_onset(run: Run) -> Booleans:
     return np.arange(run.cycle.size) >= _ONSET * run.cycle.size
 
 
@@ -36,11 +36,11 @@ def _reading(run: Run, feature: Floats) -> Run:
 
 
 def _then(run: Run, feature: float | Floats) -> Run:
-    return _reading(run, np.where(_later(run), feature, run.feature))
+    return _reading(run, np.where(after_onset(run), feature, run.feature))
 
 
 def _at_onset(run: Run) -> float:
-    return float(run.feature[_later(run)][0])
+    return float(run.feature[after_onset(run)][0])
 
 
 def _noise(run: Run, sd: float, random: Generator) -> Floats:
@@ -64,7 +64,7 @@ FAULTS: dict[str, Fault] = {
     "Times 60 times too large": lambda run, way, random: replace(run, cycle=run.cycle * 60),
     "Times 60 times too small": lambda run, way, random: replace(run, cycle=run.cycle / 60),
     "The clock runs on through a pause of three lives": lambda run, way, random: replace(
-        run, cycle=run.cycle + 3 * np.ptp(run.cycle) * _later(run)
+        run, cycle=run.cycle + 3 * np.ptp(run.cycle) * after_onset(run)
     ),
 }
 

@@ -154,3 +154,26 @@ def test_the_command_stores_the_component_and_the_monitor_applies_it(tmp_path):
     row = monitor.forecast().as_row()
     assert row["damage"] == pytest.approx(tested.gauge[119], abs=2)
     assert row["p_regime_2"] > 0.9
+
+
+@pytest.mark.parametrize("start", [-3.0, 0.0])
+def test_no_regime_stalls_a_unit_that_starts_at_or_below_zero(start):
+    random = np.random.default_rng(0)
+    runs = []
+    for number in range(8):
+        life = 100 * random.lognormal(0, 0.1)
+        cycle = np.arange(0, life, 2.0)
+        growth = 0.2 * np.expm1(4 * cycle / life)
+        runs.append(make_run(number, cycle, random.normal(start + growth, 0.05)))
+    regimes = fitted(make_fleet(runs)).model.regimes
+    assert any(regime.relative_rate for regime in regimes)
+    assert all(regime.speed(start - 0.2) > 0 for regime in regimes)
+
+
+def test_growth_in_proportion_to_a_damage_that_starts_clear_of_zero_has_no_constant_part():
+    cycle = np.arange(60.0)
+    noise = np.random.default_rng(0).normal(0, 0.002, (5, cycle.size))
+    runs = [make_run(at, cycle, 0.5 * np.exp(0.05 * cycle) + noise[at]) for at in range(5)]
+    (regime,) = fitted(make_fleet(runs), regimes=1).model.regimes
+    assert regime.rate == 0
+    assert regime.relative_rate == pytest.approx(0.05, rel=0.03)
