@@ -12,7 +12,7 @@ from hums_pf.calibration import settings
 from hums_pf.calibration.correction import Correction, read_correction
 from hums_pf.calibration.experience import Experience, read_experience
 from hums_pf.calibration.hazard import Hazard, read_hazards
-from hums_pf.calibration.outdated import warn_of_missing_gauge_origin
+from hums_pf.calibration.outdated import warn_of_missing_gauge_origin, warn_of_stalling_regime
 from hums_pf.calibration.pace import Pace, read_pace
 from hums_pf.calibration.shipped import shipped_names, shipped_path
 from hums_pf.config.section import Section, nearest
@@ -159,6 +159,7 @@ def _check(document: Mapping[str, Any], text: str, source: str) -> Calibration:
     warn_of_missing_gauge_origin(
         calibration.units, calibration.measurement, calibration.fit, source
     )
+    warn_of_stalling_regime(document["model"], prior, calibration.fit, source)
     return calibration
 
 

@@ -2,12 +2,15 @@
 
 import logging
 import re
+from collections.abc import Mapping
+from typing import Any
 
-from hums_pf.calibration.settings import FitRecord, Units
+from hums_pf.calibration.settings import FitRecord, Prior, Units
 from hums_pf.errors import printable
 from hums_pf.smc.measurement import Measurement
 
 _FITTED_LOSS = re.compile(r" lost from (-?[0-9.]+(?:e[-+][0-9]+)?)\Z")  # as `fit` names the damage
+_CLEAR_SDS = 3.0
 
 
 def warn_of_missing_gauge_origin(
@@ -26,3 +29,22 @@ def warn_of_missing_gauge_origin(
             printable(units.damage),
             loss[1],
         )
+
+
+def warn_of_stalling_regime(
+    model: Mapping[str, Any], prior: Prior, fit: FitRecord, source: str
+) -> None:
+    """Up to 0.2.15, `fit` measured proportional growth from zero, wherever the units started.
+
+    Such a regime is known by having no `rate`, which `fit` now writes even if it is 0.
+    """
+    if model["kind"] != "regimes" or not fit.units or prior.damage > _CLEAR_SDS * prior.damage_sd:
+        return
+    for regime in model["regime"]:
+        if "rate" not in regime:
+            logging.getLogger(__name__).warning(
+                "%s: a part may enter the regime %s with no damage and never grow, which makes "
+                "its remaining life too long; fit again",
+                printable(source),
+                regime["name"],
+            )

@@ -9,6 +9,7 @@ from hums_pf import Monitor, load_calibration
 from hums_pf.calibration import parse_calibration
 
 SAMPLE = Path(__file__).parents[1] / "stored/format-1/calibrations/falling-wall.toml"
+STALLING = SAMPLE.with_name("stalling-regime.toml")  # by 0.2.15, from simulated lives of about 100
 
 
 def after_a_gauge(calibration, gauge):
@@ -43,4 +44,27 @@ def test_a_file_that_was_written_by_hand_or_reworded_is_not_warned_of(caplog):
     text = SAMPLE.read_text()
     parse_calibration(text.partition("[fit]")[0])
     parse_calibration(text.replace('"mm lost from 12.1"', '"mm of wall lost"'))
+    assert not caplog.messages
+
+
+def test_an_old_fit_whose_regime_can_stall_runs_and_says_so(caplog):
+    monitor = Monitor(load_calibration(STALLING))
+    monitor.observe(0, 0.0)
+    assert monitor.forecast().rul == pytest.approx(100, rel=0.15)
+    (message,) = caplog.messages
+    assert "stalling-regime.toml: a part may enter the regime 3 with no damage" in message
+
+
+@pytest.mark.parametrize(
+    ("start", "warned"), [("-0.00559", True), ("0.013", True), ("0.018", False)]
+)
+def test_a_regime_is_warned_of_unless_parts_start_clear_of_zero(start, warned, caplog):
+    parse_calibration(STALLING.read_text().replace("damage = -0.00559", f"damage = {start}"))
+    assert bool(caplog.messages) == warned
+
+
+def test_a_regime_that_was_written_by_hand_or_has_a_rate_is_not_warned_of(caplog):
+    text = STALLING.read_text()
+    parse_calibration(text.partition("[fit]")[0])
+    parse_calibration(text.replace("relative_rate = ", "rate = 0.0\nrelative_rate = "))
     assert not caplog.messages

@@ -174,6 +174,6 @@ def test_growth_in_proportion_to_a_damage_that_starts_clear_of_zero_has_no_const
     cycle = np.arange(60.0)
     noise = np.random.default_rng(0).normal(0, 0.002, (5, cycle.size))
     runs = [make_run(at, cycle, 0.5 * np.exp(0.05 * cycle) + noise[at]) for at in range(5)]
-    (regime,) = fitted(make_fleet(runs), regimes=1).model.regimes
-    assert regime.rate == 0
-    assert regime.relative_rate == pytest.approx(0.05, rel=0.03)
+    (regime,) = fitted(make_fleet(runs), regimes=1).document["model"]["regime"]
+    assert regime["rate"] == 0  # without the key, it would be taken for an outdated fit
+    assert regime["relative_rate"] == pytest.approx(0.05, rel=0.03)

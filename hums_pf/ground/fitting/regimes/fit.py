@@ -226,7 +226,7 @@ def _describe(draft: Draft, rule: str, rivals: dict[str, Candidate]) -> None:
     units = draft.document["units"]
     for regime in regimes:
         terms = []
-        if "rate" in regime:
+        if regime["rate"] or "relative_rate" not in regime:
             terms.append(f"{regime['rate']:.3g} ({units['damage']})")
         if "relative_rate" in regime:
             terms.append(f"{100 * regime['relative_rate']:.3g} %")

@@ -32,16 +32,16 @@ class Growth:
     duration_sd: Floats
     process_sd: Floats
     alpha_sd: float
-    origin: float
+    origin: float  # of proportional growth; at or below zero
 
     def tables(self, between: float, within: float) -> list[dict[str, Any]]:
         """The regimes' keys, with the spreads between and within units widened by these factors."""
         tables: list[dict[str, Any]] = []
         for at, proportional in enumerate(self.proportional):
             rate = rounded(self.rate[at])
-            table = {"relative_rate" if proportional else "rate": rate}
-            if proportional and self.origin:
-                table["rate"] = rounded(-self.origin * rate)
+            table = {"rate": rate}
+            if proportional:
+                table = {"rate": rounded(abs(self.origin) * rate), "relative_rate": rate}
             table |= {
                 "rate_sd": rounded(min(between * self.rate_sd[at], _MOST_LOG_SD), 3),
                 "process_sd": rounded(within * self.process_sd[at], 3),
