@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from hums_pf.calibration import Calibration, load_calibration
     from hums_pf.monitor.monitor import Monitor
 
-__version__ = "0.2.15"
+__version__ = "0.2.16"
 __all__ = ["Calibration", "Estimate", "HumsError", "InputError", "Monitor", "load_calibration"]
 
 if not TYPE_CHECKING:
