@@ -48,10 +48,12 @@ class Candidate:
 
     @property
     def holds(self) -> bool:
-        """Whether the intervals held often enough, or could not be tried."""
-        if not self.trials:
-            return True
-        return self.mean("held") >= least_coverage(len(self.trials), self.settings.level)
+        """Whether the intervals missed seldom enough, or could not be tried."""
+        return not self.trials or self._worst_excess <= 0
+
+    @property
+    def _worst_excess(self) -> float:
+        return max(excess_misses(self.trials, self.settings.level))
 
     @property
     def scores(self) -> dict[str, float]:
@@ -62,13 +64,13 @@ class Candidate:
         return float(per_unit(self.trials, figure).mean())
 
     def widened(self, widenings: Iterable[float]) -> "Candidate":
-        """At the least widening whose intervals hold often enough or, failing that, most often."""
+        """At the least widening whose intervals hold or, failing that, come closest."""
         best = self
         for widening in with_progress(widenings, "intervals", self.settings.progress):
             if best.holds:
                 break
             wider = self.tried_at(widening)
-            if wider.mean("held") > best.mean("held"):
+            if wider._worst_excess < best._worst_excess:
                 best = wider
         return best
 
@@ -106,12 +108,24 @@ class CrossValidation(Generic[Prepared]):
         return Candidate(self._summary, self._settings, refits).tried_at(1.0)
 
 
-def least_coverage(units: int, level: float) -> float:
-    """The share of trial intervals that must hold: the level, less one standard error.
+def excess_misses(trials: Sequence[Trial], level: float) -> tuple[float, float]:
+    """The shares of intervals that missed, and that were late, beyond what the level allows.
+
+    Enough intervals can hold while all the rest are late, which is twice the risk that is claimed.
+    """
+    held, late = (float(per_unit(trials, figure).mean()) for figure in ("held", "late"))
+    return (
+        1 - held - _most_misses(len(trials), 1 - level),
+        late - _most_misses(len(trials), (1 - level) / 2),
+    )
+
+
+def _most_misses(units: int, claimed: float) -> float:
+    """The share that is claimed, plus one standard error.
 
     One unit's predictions tend to miss together, so each unit counts as two tries.
     """
-    return level - min(math.sqrt(level * (1 - level) / (2 * units)), 0.05)
+    return claimed + min(math.sqrt(claimed * (1 - claimed) / (2 * units)), 0.05)
 
 
 def as_good_as_best(candidates: Sequence[Candidate]) -> list[int]:

@@ -8,7 +8,7 @@ import numpy as np
 from hums_pf.errors import InputError
 from hums_pf.ground import metrics
 from hums_pf.ground.evaluation.protocol import SIMILAR_LIVES, Protocol, compare, simple_rivals
-from hums_pf.ground.fitting.selection.cross_validation import least_coverage
+from hums_pf.ground.fitting.selection.cross_validation import excess_misses
 from hums_pf.ground.fitting.selection.trials import TRIAL_FRACTIONS, Trial, per_unit, scores_by_unit
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.life_ends import true_end
@@ -39,10 +39,16 @@ def describe_trials(draft: Draft, trials: Sequence[Trial], widening: float, leve
         f"were {percent(width)} of the life left wide. These units also chose the law and the "
         "widening; `hums-pf evaluate` gives independent figures."
     )
-    if held < least_coverage(len(trials), level):
+    excess, excess_late = excess_misses(trials, level)
+    if excess > 0:
         draft.warnings.append(
             f"Even widened, the intervals held only {percent(held)} of held-out lives: this "
             "model does not describe these units. Do not rely on its intervals."
+        )
+    elif excess_late > 0:
+        draft.warnings.append(
+            f"Even widened, {percent(late)} of the held-out intervals began after the failure, "
+            f"where {percent((1 - level) / 2)} should. Do not rely on this model's rul_lo."
         )
     draft.held_out_error = error
     draft.held_out_scores = scores_by_unit(trials)
