@@ -182,3 +182,11 @@ def test_a_map_that_was_gauged_only_part_of_the_way_is_not_trusted_beyond():
     assert ("beyond_model" in last.flags, last.trust) == (True, "check")
     assert all(("beyond_model" in one.flags) == (one.damage > furthest) for one in life)
     assert fit(fleet).calibration.measurement.gauged_to == np.inf
+
+
+@pytest.mark.parametrize("worn", [1, 2, 3])
+def test_a_law_that_rests_on_two_worn_units_is_warned_of(worn):
+    whole = straight(9, 110, 0.01)
+    runs = [run if at < worn else run.rows(run.cycle < 40) for at, run in enumerate(whole.runs)]
+    warnings = " ".join(fit(whole.with_runs(runs)).warnings)
+    assert ("of the 9 units came near failure" in warnings) == (worn == 2)

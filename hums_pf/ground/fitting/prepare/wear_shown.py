@@ -5,6 +5,7 @@ import numpy as np
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 
 NEAR_FAILURE = 0.85  # of the way
+FEWEST_FOR_A_LAW = 2  # runs near failure
 _LITTLE_WEAR = 0.05  # of the way
 
 
@@ -23,7 +24,7 @@ def runs_near_failure(summary: FleetSummary) -> int:
 
 def shows_a_law(summary: FleetSummary) -> bool:
     """One life cannot tell the law from that unit's own ups and downs."""
-    return runs_near_failure(summary) >= 2
+    return runs_near_failure(summary) >= FEWEST_FOR_A_LAW
 
 
 def _typical_rise(summary: FleetSummary) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hums_pf.ground.fitting.prepare.fleet_summary import FleetSummary
 from hums_pf.ground.fitting.prepare.odd_units import odd_units
+from hums_pf.ground.fitting.prepare.wear_shown import FEWEST_FOR_A_LAW, runs_near_failure
 from hums_pf.ground.fitting.writing.common_tables import small_fleet_factor
 from hums_pf.ground.fitting.writing.draft import Draft
 from hums_pf.ground.runs import Fleet, Run
@@ -28,6 +29,12 @@ def warn_about_data(draft: Draft, summary: FleetSummary, level: float) -> None:
             f"{small_fleet_factor(count, level):.1f} times wider to allow for that, and the "
             "figures above are rough. If these units are more alike than the fleet will be, the "
             "intervals are still too narrow. Fit again as more units are run."
+        )
+    elif runs_near_failure(summary) == FEWEST_FOR_A_LAW:
+        draft.warnings.append(
+            f"Only {FEWEST_FOR_A_LAW} of the {count} units came near failure, so the last part of "
+            "the law rests on them alone, and the figures above hardly test it. If other units "
+            "speed up more, the intervals are late. Fit again as more units wear."
         )
     if abs(typical := _typical_trend(summary)) < _LEAST_TREND:
         draft.trend_warning = (
